@@ -1,0 +1,127 @@
+#include "store/base/cache.h"
+
+#include <pthread.h>
+
+/* Roughly what the table and the allocator spend on an item. */
+#define ITEM_OVERHEAD_BYTES 160
+
+struct item {
+	struct cache_key key;
+	const void *value; /* NULL while it is being loaded */
+	GList link;
+};
+
+struct cache {
+	pthread_mutex_t mutex;
+	pthread_cond_t loaded;
+	GHashTable *items;
+	GQueue by_use; /* the loaded items, most recent first */
+	size_t bytes;
+	size_t limit_bytes;
+};
+
+static guint key_hash(gconstpointer pointer)
+{
+	const struct cache_key *key = pointer;
+
+	return digest_key_hash(key) ^ (guint)(key->detail * 0x9e3779b97f4a7c15 >> 32);
+}
+
+static gboolean key_equal(gconstpointer a, gconstpointer b)
+{
+	const struct cache_key *left = a, *right = b;
+
+	return left->detail == right->detail && digest_equal(&left->digest, &right->digest);
+}
+
+static void item_free(void *pointer)
+{
+	struct item *item = pointer;
+
+	shared_unref(item->value);
+	g_free(item);
+}
+
+static size_t item_cost(const struct item *item)
+{
+	return shared_span(item->value).size + ITEM_OVERHEAD_BYTES;
+}
+
+struct cache *cache_new(size_t limit_bytes)
+{
+	struct cache *cache = g_new0(struct cache, 1);
+
+	pthread_mutex_init(&cache->mutex, NULL);
+	pthread_cond_init(&cache->loaded, NULL);
+	cache->items = g_hash_table_new_full(key_hash, key_equal, item_free, NULL);
+	cache->limit_bytes = limit_bytes;
+	return cache;
+}
+
+void cache_free(struct cache *cache)
+{
+	g_hash_table_unref(cache->items);
+	pthread_cond_destroy(&cache->loaded);
+	pthread_mutex_destroy(&cache->mutex);
+	g_free(cache);
+}
+
+static void evict(struct cache *cache, struct item *item)
+{
+	cache->bytes -= item_cost(item);
+	g_queue_unlink(&cache->by_use, &item->link);
+	g_hash_table_remove(cache->items, item);
+}
+
+static void admit(struct cache *cache, struct item *item, const void *value)
+{
+	item->value = shared_ref(value);
+	cache->bytes += item_cost(item);
+	while (cache->bytes > cache->limit_bytes && cache->by_use.tail)
+		evict(cache, cache->by_use.tail->data);
+	g_queue_push_head_link(&cache->by_use, &item->link);
+}
+
+int cache_get(struct cache *cache, const struct cache_key *key, cache_load_fn load, void *context,
+	      const void **value, struct error *error)
+{
+	struct item *item;
+	int rc;
+
+	pthread_mutex_lock(&cache->mutex);
+	while ((item = g_hash_table_lookup(cache->items, key)) && !item->value)
+		pthread_cond_wait(&cache->loaded, &cache->mutex);
+	if (item) {
+		g_queue_unlink(&cache->by_use, &item->link);
+		g_queue_push_head_link(&cache->by_use, &item->link);
+		*value = shared_ref(item->value);
+		pthread_mutex_unlock(&cache->mutex);
+		return 0;
+	}
+	item = g_new(struct item, 1);
+	*item = (struct item){ .key = *key, .link.data = item };
+	g_hash_table_add(cache->items, item);
+	pthread_mutex_unlock(&cache->mutex);
+
+	rc = load(context, value, error);
+
+	pthread_mutex_lock(&cache->mutex);
+	if (rc < 0)
+		g_hash_table_remove(cache->items, item);
+	else
+		admit(cache, item, *value);
+	pthread_cond_broadcast(&cache->loaded);
+	pthread_mutex_unlock(&cache->mutex);
+	return rc;
+}
+
+void cache_forget(struct cache *cache, const struct cache_key *key)
+{
+	struct item *item;
+
+	pthread_mutex_lock(&cache->mutex);
+	item = g_hash_table_lookup(cache->items, key);
+	if (item && item->value)
+		evict(cache, item);
+	pthread_mutex_unlock(&cache->mutex);
+}

@@ -1,0 +1,28 @@
+/* A least-recently-used cache of shared blocks, bounded in bytes. Safe from any thread. */
+#pragma once
+
+#include "store/base/digest.h"
+#include "store/base/error.h"
+#include "store/base/shared.h"
+
+struct cache;
+
+struct cache_key {
+	struct digest digest;
+	uint64_t detail;
+};
+
+/* Sets @value to a new shared block. Runs without the cache's lock. */
+typedef int (*cache_load_fn)(void *context, const void **value, struct error *error);
+
+struct cache *cache_new(size_t limit_bytes);
+void cache_free(struct cache *cache);
+
+/*
+ * Sets @value to a reference that the caller drops. On a miss one thread loads while others that
+ * want the same key wait for it. A failure is never cached.
+ */
+int cache_get(struct cache *cache, const struct cache_key *key, cache_load_fn load, void *context,
+	      const void **value, struct error *error);
+
+void cache_forget(struct cache *cache, const struct cache_key *key);

@@ -1,0 +1,15 @@
+/* The varve mounts in this process's mount table. A mount's source is its store's absolute path. */
+#pragma once
+
+#include <glib.h>
+
+struct mount_point {
+	char *store;
+	char *path;
+};
+
+/* Returns an array of struct mount_point, in mounting order. Never touches a mount. */
+GPtrArray *mounts_list(void);
+
+/* The store that is mounted exactly at @path, to g_free(), or NULL. Works on a dead mount too. */
+char *mounts_store_at(const char *path);
