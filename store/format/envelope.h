@@ -1,0 +1,20 @@
+/* The frame round a file: a magic, a format version, required-feature bits, a payload, a SHA-256.
+ */
+#pragma once
+
+#include "store/base/digest.h"
+#include "store/base/error.h"
+
+#define ENVELOPE_FORMAT 1
+#define ENVELOPE_HEADER_SIZE 16
+
+/* @magic is eight characters, such as "VARVEREC". Append the payload, then seal. */
+void envelope_begin(struct buffer *file, const char *magic);
+void envelope_seal(struct buffer *file);
+
+/*
+ * Checks @file and points @payload into it. Returns -EBADMSG, or -ENOTSUP for an intact file with
+ * a newer format or an unknown feature. The message starts with @name.
+ */
+int envelope_open(struct span file, const char *magic, const char *name, struct span *payload,
+		  struct error *error);
