@@ -1,0 +1,134 @@
+#include "store/catalog/connection.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include "store/base/buffer.h"
+
+/* The SQL function seal(...): XXH3 of its arguments. */
+static void seal(sqlite3_context *context, int count, sqlite3_value **arguments)
+{
+	SCOPED(buffer_release) struct buffer row = BUFFER_INIT;
+
+	for (int i = 0; i < count; i++) {
+		const int type = sqlite3_value_type(arguments[i]);
+
+		buffer_put_u8(&row, (uint8_t)type);
+		if (type == SQLITE_INTEGER) {
+			buffer_put_signed(&row, sqlite3_value_int64(arguments[i]));
+		} else {
+			const void *data = sqlite3_value_blob(arguments[i]);
+
+			buffer_put_span(&row,
+					span_of(data, (size_t)sqlite3_value_bytes(arguments[i])));
+		}
+	}
+	sqlite3_result_int64(context, (sqlite3_int64)XXH3_64bits(row.data, row.size));
+}
+
+static void finalize(void *statement)
+{
+	sqlite3_finalize(statement);
+}
+
+static int attach(struct connection *connection, const char *path, const char *parameters)
+{
+	g_autofree char *escaped = g_uri_escape_string(path, "/", false);
+	g_autofree char *uri = g_strconcat("file:", escaped, parameters, NULL);
+	int status;
+
+	sqlite3_close(connection->database);
+	status = sqlite3_open_v2(uri, &connection->database,
+				 SQLITE_OPEN_READWRITE | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX,
+				 NULL);
+	if (status != SQLITE_OK)
+		return status;
+	sqlite3_busy_timeout(connection->database, CONNECTION_BUSY_TIMEOUT_MS);
+	/* So a reader never writes, and the side files stay for read-only media and full disks. */
+	sqlite3_db_config(connection->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+	sqlite3_db_config(connection->database, SQLITE_DBCONFIG_DEFENSIVE, 1, NULL);
+	sqlite3_create_function(connection->database, "seal", -1,
+				SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, seal, NULL, NULL);
+	return sqlite3_exec(connection->database,
+			    "PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY;"
+			    "PRAGMA cell_size_check = ON",
+			    NULL, NULL, NULL);
+}
+
+/* Whether the database file is all there is, and we could not write beside it. */
+static bool is_frozen(const char *path)
+{
+	g_autofree char *directory = g_path_get_dirname(path);
+	g_autofree char *log = g_strconcat(path, "-wal", NULL);
+	struct stat status;
+
+	return access(directory, W_OK) < 0 && (stat(log, &status) < 0 || status.st_size == 0);
+}
+
+int connection_open(const char *path, struct connection **out)
+{
+	struct connection *connection = g_new0(struct connection, 1);
+	struct stat file;
+	int status;
+
+	*out = connection;
+	connection->statements = g_hash_table_new_full(NULL, NULL, NULL, finalize);
+	connection->inode = stat(path, &file) == 0 ? file.st_ino : 0;
+	status = attach(connection, path, "");
+	/* A copy on read-only media may lack the side files, without which SQLite wants to write.
+	 */
+	if ((status == SQLITE_CANTOPEN || status == SQLITE_READONLY) && is_frozen(path))
+		status = attach(connection, path, "?immutable=1");
+	return status;
+}
+
+void connection_close(struct connection *connection)
+{
+	g_hash_table_unref(connection->statements);
+	sqlite3_close(connection->database);
+	g_free(connection);
+}
+
+int connection_prepare(struct connection *connection, const char *sql, sqlite3_stmt **statement)
+{
+	int status;
+
+	*statement = g_hash_table_lookup(connection->statements, sql);
+	if (*statement)
+		return SQLITE_OK;
+	status = sqlite3_prepare_v3(connection->database, sql, -1, SQLITE_PREPARE_PERSISTENT,
+				    statement, NULL);
+	if (status == SQLITE_OK)
+		g_hash_table_insert(connection->statements, (void *)sql, *statement);
+	return status;
+}
+
+int connection_describe(struct connection *connection, int status, const char *path,
+			struct error *error)
+{
+	const int cause = sqlite3_system_errno(connection->database);
+
+	switch (status & 0xff) {
+	case SQLITE_CORRUPT:
+	case SQLITE_NOTADB:
+	case SQLITE_ERROR: /* our SQL is fixed, so the schema is what differs */
+	case SQLITE_CONSTRAINT:
+	case SQLITE_MISMATCH:
+	case SQLITE_TOOBIG:
+		return error_set(error, -EBADMSG,
+				 "the catalog %s is damaged (%s); run 'varve verify --repair'",
+				 path, sqlite3_errstr(status));
+	case SQLITE_FULL:
+		return error_set(error, -ENOSPC, "cannot write %s: %s", path, g_strerror(ENOSPC));
+	case SQLITE_READONLY:
+		return error_set(error, -EROFS, "cannot write %s: it is read-only", path);
+	case SQLITE_IOERR:
+	case SQLITE_CANTOPEN:
+		if (cause && cause != ENOENT)
+			return error_set(error, -cause, "cannot use %s: %s", path,
+					 g_strerror(cause));
+		break;
+	}
+	return error_set(error, -EIO, "cannot use %s: %s", path, sqlite3_errstr(status));
+}

@@ -1,0 +1,29 @@
+/* One connection to the database, used by one thread at a time. For this folder alone. */
+#pragma once
+
+#include <sqlite3.h>
+#include <sys/types.h>
+
+#include "store/catalog/catalog.h"
+
+/* Only SQLite's recovery after a crash, which is brief, ever keeps a reader waiting. */
+#define CONNECTION_BUSY_TIMEOUT_MS 60000
+
+struct connection {
+	sqlite3 *database;
+	GHashTable *statements; /* by the address of their SQL */
+	ino_t inode;		/* of the file when it was opened */
+};
+
+/* These return SQLite's result codes. A connection that failed to open is still to be closed. */
+int connection_open(const char *path, struct connection **connection);
+int connection_prepare(struct connection *connection, const char *sql, sqlite3_stmt **statement);
+void connection_close(struct connection *connection);
+
+/* Turns SQLite's @status into a negative errno and a message. */
+int connection_describe(struct connection *connection, int status, const char *path,
+			struct error *error);
+
+/* Lends a connection until catalog_return(): an idle one, or the transaction's own. */
+int catalog_borrow(struct catalog *catalog, struct connection **connection);
+void catalog_return(struct catalog *catalog, struct connection *connection, int status);

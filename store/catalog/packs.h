@@ -1,0 +1,52 @@
+/* Which packs there are, on which volumes, and where each object lies in them. */
+#pragma once
+
+#include "store/catalog/catalog.h"
+#include "store/format/pack.h"
+
+#define PACK_MAX_COPIES 16
+
+/* The volumes that hold a pack. */
+struct pack_copies {
+	uint32_t volumes[PACK_MAX_COPIES];
+	size_t count;
+};
+
+struct pack_row {
+	uint64_t id; /* never reused within one catalog */
+	struct pack_name name;
+	uint64_t size;
+	uint64_t objects; /* in its index, whether or not the catalog still names them */
+	struct pack_copies copies;
+};
+
+/* One copy of one object. */
+struct location {
+	struct pack_name pack;
+	uint64_t pack_size;
+	uint32_t volume;
+	struct pack_block block; /* without its check */
+	uint32_t offset, size;	 /* in the decoded block */
+};
+
+/* Names a durable pack and its objects. For one that is known, it adds what is missing. */
+int catalog_add_pack(struct catalog *transaction, const struct pack_index *index,
+		     const struct pack_copies *copies, struct error *error);
+
+int catalog_add_copy(struct catalog *transaction, const struct pack_name *pack, uint32_t volume,
+		     struct error *error);
+int catalog_remove_copy(struct catalog *transaction, const struct pack_name *pack, uint32_t volume,
+			struct error *error);
+
+/* Returns -ENOENT for an unknown pack. */
+int catalog_pack(struct catalog *catalog, const struct pack_name *name, struct pack_row *row,
+		 struct error *error);
+/* Sets @rows to an array of struct pack_row, oldest first. */
+int catalog_packs(struct catalog *catalog, GArray **rows, struct error *error);
+
+/* Returns 1 if some pack holds @id, else 0. */
+int catalog_has_object(struct catalog *catalog, const struct digest *id, struct error *error);
+
+/* Fills @locations with up to @limit copies of @id, newest pack first. Returns how many. */
+int catalog_locate(struct catalog *catalog, const struct digest *id, struct location *locations,
+		   size_t limit, struct error *error);

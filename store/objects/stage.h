@@ -1,0 +1,50 @@
+/*
+ * Writing objects. A stage drops those that the store has, compresses the rest on the calling
+ * thread, and stores full packs in the background. Safe from any thread, except where it says so.
+ */
+#pragma once
+
+#include "store/objects/objects.h"
+
+struct stage;
+
+struct stage_options {
+	int compression_level;
+	size_t pack_bytes;
+	/* Told of each pack before it is written, so that a crash leaves nothing unaccounted for.
+	 */
+	int (*announce)(void *context, const struct pack_name *pack, struct error *error);
+	void *context;
+};
+
+/* Looks for existing objects in @catalog, and names new packs in @transaction. Borrows all. */
+struct stage *stage_new(struct objects *objects, struct volumes *volumes, struct catalog *catalog,
+			struct catalog *transaction, const struct stage_options *options);
+
+/* A stage that stores nothing, and whose metadata is readable until it is freed. Needs no lock. */
+struct stage *stage_new_dry(struct objects *objects);
+
+/* Waits for the packs under way, and forgets what is in none. Accepts NULL. */
+void stage_free(struct stage *stage);
+
+struct objects *stage_objects(struct stage *stage);
+
+/* From now on keeps metadata in memory, so that a tree can be read back before its commit. */
+void stage_keep_readable(struct stage *stage);
+
+/* Some stored metadata is damaged: from now on all that is put is stored afresh, which heals it. */
+void stage_distrust_metadata(struct stage *stage);
+
+/* Stores @bytes, whose SHA-256 is @id, unless the store or this stage has them. */
+int stage_put(struct stage *stage, enum object_kind kind, const struct digest *id,
+	      struct span bytes, struct error *error);
+
+/* The same even if the store has them, which is how they are moved, or healed. */
+int stage_put_again(struct stage *stage, enum object_kind kind, const struct digest *id,
+		    struct span bytes, struct error *error);
+
+/* Makes all that was put durable, and names it in the transaction. No put may run meanwhile. */
+int stage_flush(struct stage *stage, struct error *error);
+
+/* The size of the packs stored so far. */
+uint64_t stage_bytes_stored(struct stage *stage);

@@ -1,0 +1,95 @@
+#include "store/place/directory.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+
+#include "store/base/file.h"
+#include "store/base/path.h"
+
+/* Invariant 7: nothing is known of the files of a place that is not there. */
+static int unless_absent(struct place *place, int rc, struct error *error)
+{
+	struct stat status;
+
+	if ((rc == -ENOENT || rc == -ENOTDIR) &&
+	    (stat(place->location, &status) < 0 || !S_ISDIR(status.st_mode)))
+		return error_set(error, -ENODEV, "the directory %s is not there; mount its disk",
+				 place->location);
+	return rc;
+}
+
+static int directory_put(struct place *place, const char *name, struct span bytes,
+			 struct error *error)
+{
+	return unless_absent(place, file_replace(place->location, name, bytes, FILE_DURABLE, error),
+			     error);
+}
+
+static int directory_get(struct place *place, const char *name, uint64_t offset, size_t length,
+			 struct buffer *out, struct error *error)
+{
+	g_autofree char *path = path_join(place->location, name);
+
+	return unless_absent(place, file_read(path, offset, length, out, error), error);
+}
+
+static int directory_list(struct place *place, const char *folder, place_visit_fn visit,
+			  void *context, struct error *error)
+{
+	g_autofree char *path = path_join(place->location, folder);
+	DIR *stream = opendir(path);
+	const struct dirent *item;
+	int rc = 0;
+
+	if (!stream) {
+		rc = unless_absent(place, error_from_errno(error, "cannot list %s", path), error);
+		return rc == -ENOENT ? 0 : rc;
+	}
+	while (rc == 0 && (errno = 0, item = readdir(stream))) {
+		g_autofree char *name = path_join(folder, item->d_name);
+		struct stat status;
+
+		if (strcmp(item->d_name, ".") == 0 || strcmp(item->d_name, "..") == 0 ||
+		    strcmp(name, "lost+found") == 0)
+			continue;
+		if (fstatat(dirfd(stream), item->d_name, &status, AT_SYMLINK_NOFOLLOW) < 0)
+			rc = errno == ENOENT ? 0 : error_from_errno(error, "cannot list %s", path);
+		else if (S_ISDIR(status.st_mode))
+			rc = directory_list(place, name, visit, context, error);
+		else if (S_ISREG(status.st_mode))
+			rc = visit(context,
+				   &(struct place_file){ name, (uint64_t)status.st_size,
+							 status.st_mtime },
+				   error);
+	}
+	if (rc == 0 && errno)
+		rc = error_from_errno(error, "cannot list %s", path);
+	closedir(stream);
+	return rc;
+}
+
+static int directory_delete(struct place *place, const char *name, struct error *error)
+{
+	g_autofree char *path = path_join(place->location, name);
+
+	if (unless_absent(place, -ENOENT, error) == -ENODEV)
+		return -ENODEV;
+	return file_remove(path, error);
+}
+
+static void directory_close(struct place *place)
+{
+	g_free(place->location);
+	g_free(place);
+}
+
+struct place *directory_place_new(const char *path)
+{
+	static const struct place_operations operations = { directory_put, directory_get,
+							    directory_list, directory_delete,
+							    directory_close };
+	struct place *place = g_new(struct place, 1);
+
+	*place = (struct place){ &operations, g_canonicalize_filename(path, NULL) };
+	return place;
+}

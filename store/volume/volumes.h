@@ -1,0 +1,60 @@
+/* The places that hold a store's packs and its log. Safe from any thread. */
+#pragma once
+
+#include "store/catalog/packs.h"
+#include "store/place/place.h"
+
+/* The store's own directory. It holds the log and every metadata pack. */
+#define VOLUME_HOME 1
+
+struct volumes;
+
+/* Knows only the home volume until volumes_load(). Borrows @home. */
+struct volumes *volumes_new(struct place *home);
+/* Accepts NULL. */
+void volumes_free(struct volumes *volumes);
+
+/* Reads the volumes and their states from the settings in @catalog. Touches no volume. */
+int volumes_load(struct volumes *volumes, struct catalog *catalog, struct error *error);
+
+/* Whether @volume was in the last load. One that another process has added since was not. */
+bool volumes_knows(struct volumes *volumes, uint32_t volume);
+
+/* The locations of the volumes that are local directories, for a scan to skip. To g_strfreev(). */
+char **volumes_directories(struct volumes *volumes);
+
+/* Durably stores a new pack wherever it belongs, and says where that was. */
+int volumes_put_pack(struct volumes *volumes, const struct pack_name *pack, struct span file,
+		     struct pack_copies *copies, struct error *error);
+
+/*
+ * Appends the stored bytes of the block at @location. Returns -ENOENT if the pack is not there,
+ * -EBADMSG if it is too short, or -ENODEV.
+ */
+int volumes_read_block(struct volumes *volumes, const struct location *location, struct buffer *out,
+		       struct error *error);
+
+/* The block at @location proved damaged: drops any cached copy of it. */
+void volumes_distrust_block(struct volumes *volumes, const struct location *location);
+
+/* As place_get(), from the volume itself and never from a cache. */
+int volumes_read_pack(struct volumes *volumes, uint32_t volume, const struct pack_name *pack,
+		      uint64_t offset, size_t length, struct buffer *out, struct error *error);
+
+int volumes_delete_pack(struct volumes *volumes, uint32_t volume, const struct pack_name *pack,
+			struct error *error);
+
+/* Deletes a pack that the catalog never named from every volume that answers, as far as it can. */
+void volumes_discard_pack(struct volumes *volumes, const struct pack_name *pack);
+
+typedef int (*volumes_visit_fn)(void *context, uint32_t volume, const struct pack_name *pack,
+				uint64_t size, struct error *error);
+
+/* Visits every pack file on every volume. If some were out of reach it ends in -ENODEV. */
+int volumes_each_pack(struct volumes *volumes, volumes_visit_fn visit, void *context,
+		      struct error *error);
+
+/* Durably stores, or deletes, a file of the log: at home first, then on the other volumes. */
+int volumes_put_log_file(struct volumes *volumes, const char *name, struct span file,
+			 struct error *error);
+int volumes_delete_log_file(struct volumes *volumes, const char *name, struct error *error);
