@@ -1,0 +1,38 @@
+/* The log: the files that hold a store's records, from which the catalog can be rebuilt. */
+#pragma once
+
+#include "store/format/record.h"
+#include "store/volume/volumes.h"
+
+#define LOG_FOLDER "log"
+
+/* The records in one file: one if it is loose, several if it is folded. */
+struct log_range {
+	uint64_t first, last;
+};
+
+/* "log/0000000007.rec", or "log/0000000001-0000000006.rec". */
+struct log_path {
+	char text[64];
+};
+
+struct log_path log_path(struct log_range range);
+
+/* Sets @ranges to an array of struct log_range, by first record, the longer first. They may
+ * overlap. */
+int log_list(struct place *place, GArray **ranges, struct error *error);
+
+/* Visits the records of one file, which must be those that its name gives. */
+int log_read(struct place *place, struct log_range range, record_visit_fn visit, void *context,
+	     struct error *error);
+
+/* Visits each record after @sequence once, in order. A gap or a damaged file is -EBADMSG. */
+int log_replay(struct place *place, uint64_t sequence, record_visit_fn visit, void *context,
+	       struct error *error);
+
+/* Returns 1 if the log may go on past @sequence, else 0, in constant time. */
+int log_may_pass(struct place *place, uint64_t sequence, struct error *error);
+
+/* Durably writes one loose record. */
+int log_append(struct volumes *volumes, uint64_t sequence, struct span operations,
+	       struct error *error);
