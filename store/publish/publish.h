@@ -1,0 +1,34 @@
+/* Turning a tree into this writer's next update, and so into a version. */
+#pragma once
+
+#include "store/history/writer.h"
+
+struct publication {
+	const char *message;	     /* or NULL */
+	const char *tag;	     /* or NULL; set, or moved, even if nothing changed */
+	const struct timespec *time; /* or NULL for now */
+	bool even_if_unchanged;
+};
+
+struct published {
+	uint64_t number; /* now current */
+	bool added;	 /* false if nothing had changed */
+	struct digest root;
+	uint64_t bytes_added;
+};
+
+/*
+ * Sets @tree to a copy, to g_free(), of this store's own tree as it stood in @version: what its
+ * source held, before any merge. NULL if it had published none, or if @version is NULL.
+ */
+int publish_own_tree_in(struct store *store, const struct version *version, struct entry **tree,
+			struct error *error);
+
+/* The same for the current version of @catalog. */
+int publish_own_tree(struct store *store, struct catalog *catalog, struct entry **tree,
+		     struct error *error);
+
+/* Makes @tree, whose objects are stored or staged, this writer's tree, and commits. */
+int publish_tree(struct writer *writer, const struct entry *tree,
+		 const struct publication *publication, struct published *published,
+		 struct error *error);

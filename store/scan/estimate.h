@@ -1,0 +1,11 @@
+/* Counts a source's files and bytes beside a first scan, so that the time left can be shown. */
+#pragma once
+
+#include "store/base/job.h"
+
+struct estimate;
+
+/* Sets the totals of @job once it has them. Returns NULL if it cannot start. */
+struct estimate *estimate_start(const char *source, struct job *job);
+/* Accepts NULL. */
+void estimate_stop(struct estimate *estimate);

@@ -1,0 +1,32 @@
+/* What a scan leaves out: patterns, and the store's own places. Safe from any thread. */
+#pragma once
+
+#include <sys/stat.h>
+
+#include "store/history/store.h"
+#include "store/text/ignore.h"
+
+struct filter;
+
+/* The ignore file of one directory, and through @outer those of the directories above it. */
+struct ignore_chain {
+	const struct ignore_chain *outer;
+	struct ignore_rules *rules;
+	size_t path_length; /* of that directory */
+};
+
+/* @source is absolute and without symlinks. @excludes may be NULL. */
+int filter_new(struct store *store, const char *source, const char *const *excludes,
+	       struct filter **filter, struct error *error);
+/* Accepts NULL. */
+void filter_free(struct filter *filter);
+
+/* Sets @rules from a directory's ignore file, or to NULL. Returns 0 or a positive errno. */
+int filter_read_rules(int directory_fd, struct ignore_rules **rules);
+
+/* Whether the store is mounted there. Known without a stat, which a mount might never answer. */
+bool filter_is_mount(const struct filter *filter, const char *directory, const char *name);
+
+/* @chain may be NULL. */
+bool filter_excludes(const struct filter *filter, const struct ignore_chain *chain,
+		     const char *directory, const char *name, const struct stat *status);

@@ -1,0 +1,147 @@
+#include "store/scan/ingest.h"
+
+#include "store/base/file.h"
+#include "store/scan/chunker.h"
+#include "store/scan/list_builder.h"
+
+#define SEGMENT_BYTES ((size_t)1 << 20)
+#define MAX_SEGMENTS 16
+
+/* Whole chunks, which one task hashes and stages. */
+struct segment {
+	struct stage *stage;
+	struct task_group task;
+	struct buffer bytes;
+	struct run runs[SEGMENT_BYTES / CHUNK_MIN_BYTES + 1];
+	size_t count;
+	int rc;
+	struct error error;
+};
+
+struct source {
+	int fd;
+	uint64_t size, offset;
+	const struct hole *hole, *holes_end; /* those that are still ahead */
+};
+
+static void stage_segment(void *argument)
+{
+	struct segment *segment = argument;
+	const uint8_t *next = segment->bytes.data;
+
+	for (size_t i = 0; segment->rc == 0 && i < segment->count; i++) {
+		struct run *run = &segment->runs[i];
+		const struct span chunk = span_of(next, run->size);
+
+		run->id = digest_of(chunk);
+		segment->rc =
+			stage_put(segment->stage, OBJECT_CHUNK, &run->id, chunk, &segment->error);
+		next += run->size;
+	}
+}
+
+/* Moves on to the next hole that holds a whole chunk. Returns whether there is one. */
+static bool find_large_hole(struct source *source)
+{
+	for (; source->hole != source->holes_end; source->hole++) {
+		const struct hole *hole = source->hole;
+
+		if (MAX(hole->offset, source->offset) + CHUNK_MAX_BYTES <=
+		    MIN(hole->offset + hole->length, source->size))
+			return true;
+	}
+	return false;
+}
+
+static void fill_from_hole(struct source *source, struct segment *segment)
+{
+	const uint64_t end = MIN(source->hole->offset + source->hole->length, source->size);
+	const uint64_t repeat = (end - source->offset) / CHUNK_MAX_BYTES;
+
+	memset(buffer_reserve(&segment->bytes, CHUNK_MAX_BYTES), 0, CHUNK_MAX_BYTES);
+	segment->runs[segment->count++] = (struct run){ .size = CHUNK_MAX_BYTES, .repeat = repeat };
+	source->offset += repeat * CHUNK_MAX_BYTES;
+}
+
+/* What follows the last cut is read again with the next segment. Returns 0 or a positive errno. */
+static int fill(struct source *source, struct segment *segment)
+{
+	size_t wanted = MIN(SEGMENT_BYTES, source->size - source->offset);
+	struct span rest;
+	ssize_t got;
+
+	if (find_large_hole(source)) {
+		if (source->hole->offset <= source->offset) {
+			fill_from_hole(source, segment);
+			return 0;
+		}
+		wanted = MIN(wanted, source->hole->offset - source->offset + CHUNK_MAX_BYTES);
+	}
+	got = file_read_fully(source->fd, buffer_reserve(&segment->bytes, wanted), wanted,
+			      source->offset);
+	if (got < 0)
+		return errno;
+	rest = span_of(segment->bytes.data, (size_t)got);
+	if (rest.size < wanted)
+		source->size = source->offset + rest.size;
+	for (size_t cut; (cut = chunker_cut(rest, source->offset + rest.size == source->size));) {
+		segment->runs[segment->count++] = (struct run){ .size = cut, .repeat = 1 };
+		source->offset += cut;
+		rest = span_of(rest.data + cut, rest.size - cut);
+	}
+	return 0;
+}
+
+/* Waits for @segment, and unless @rc is a failure already, hands its chunks on. */
+static int retire(struct segment *segment, struct job *job, struct list_builder *lists, int rc,
+		  struct error *error)
+{
+	pool_wait(job->pool, &segment->task);
+	if (rc == 0 && segment->rc < 0) {
+		*error = segment->error;
+		rc = segment->rc;
+	}
+	for (size_t i = 0; rc == 0 && i < segment->count; i++) {
+		job->bytes += segment->runs[i].size * segment->runs[i].repeat;
+		rc = list_builder_add(lists, segment->runs[i], error);
+	}
+	segment->count = 0;
+	return rc;
+}
+
+int ingest_file(struct stage *stage, struct job *job, int fd, const GArray *holes, uint64_t *size,
+		struct content *content, struct error *error)
+{
+	const size_t window =
+		*size <= SEGMENT_BYTES ? 1 : MIN(2 * pool_threads(job->pool), MAX_SEGMENTS);
+	g_autofree struct segment *segments = g_new0(struct segment, window);
+	SCOPED(list_builder_release) struct list_builder lists = { .stage = stage };
+	struct source source = { .fd = fd, .size = *size };
+	size_t next = 0;
+	int rc = 0;
+
+	if (holes && holes->len) {
+		source.hole = (const void *)holes->data;
+		source.holes_end = source.hole + holes->len;
+	}
+	while (rc == 0 && source.offset < source.size) {
+		struct segment *segment = &segments[next++ % window];
+
+		segment->stage = stage;
+		rc = retire(segment, job, &lists, job_check(job, error), error);
+		if (rc == 0)
+			rc = fill(&source, segment);
+		if (rc == 0 && source.offset < source.size)
+			pool_spawn(job->pool, &segment->task, stage_segment, segment);
+		else if (rc == 0)
+			stage_segment(segment);
+	}
+	for (size_t i = 0; i < window; i++) {
+		struct segment *segment = &segments[next++ % window];
+
+		rc = retire(segment, job, &lists, rc, error);
+		buffer_release(&segment->bytes);
+	}
+	*size = source.size;
+	return rc ? rc : list_builder_finish(&lists, content, error);
+}

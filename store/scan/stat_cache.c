@@ -1,0 +1,204 @@
+#include "store/scan/stat_cache.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+#include "store/base/file.h"
+#include "store/format/envelope.h"
+#include "store/text/times.h"
+
+#define CACHE_MAGIC "VARVESTA"
+#define CACHE_FOLDER "stat"
+
+/* FAT's, the coarsest. Assumed of any filesystem that gives whole seconds. */
+#define COARSE_TICK_SECONDS 2
+/* exFAT's. Assumed of any time that is a multiple of it. */
+#define FINE_TICK_NS 10000000
+
+struct fact {
+	uint8_t bytes[16];
+};
+
+struct stat_cache {
+	char *store_path, *name;
+	struct timespec started;
+
+	struct buffer file;
+	const struct fact *known; /* sorted, in the file */
+	size_t known_count;
+	atomic_bool *confirmed;
+
+	pthread_mutex_t mutex;
+	GArray *learned;
+};
+
+struct stat_cache *stat_cache_load(const char *store_path, const char *into)
+{
+	struct stat_cache *cache = g_new0(struct stat_cache, 1);
+	g_autofree char *path = NULL;
+	struct error ignored;
+	struct span facts;
+
+	/* The clock that the kernel stamps files with. */
+	clock_gettime(CLOCK_REALTIME_COARSE, &cache->started);
+	cache->store_path = g_strdup(store_path);
+	cache->name = g_strdup_printf(CACHE_FOLDER "/%016" PRIx64,
+				      (uint64_t)XXH3_64bits(into, strlen(into)));
+	path = g_build_filename(store_path, cache->name, NULL);
+	if (file_read(path, 0, SIZE_MAX, &cache->file, &ignored) == 0 &&
+	    envelope_open(buffer_span(&cache->file), CACHE_MAGIC, path, &facts, &ignored) == 0) {
+		cache->known = (const struct fact *)facts.data;
+		cache->known_count = facts.size / sizeof(struct fact);
+	}
+	cache->confirmed = g_new0(atomic_bool, cache->known_count);
+	pthread_mutex_init(&cache->mutex, NULL);
+	cache->learned = g_array_new(false, false, sizeof(struct fact));
+	return cache;
+}
+
+void stat_cache_free(struct stat_cache *cache)
+{
+	if (!cache)
+		return;
+	g_array_unref(cache->learned);
+	pthread_mutex_destroy(&cache->mutex);
+	g_free(cache->confirmed);
+	buffer_release(&cache->file);
+	g_free(cache->name);
+	g_free(cache->store_path);
+	g_free(cache);
+}
+
+static uint64_t hash_span(struct span bytes)
+{
+	return bytes.size ? XXH3_64bits(bytes.data, bytes.size) : 0;
+}
+
+static struct fact fact_of(const struct stat *status, const struct entry *entry)
+{
+	const struct {
+		uint64_t numbers[12];
+		struct digest root;
+	} described = { { status->st_dev, status->st_ino, (uint64_t)status->st_size,
+			  (uint64_t)status->st_mtim.tv_sec, (uint64_t)status->st_mtim.tv_nsec,
+			  (uint64_t)status->st_ctim.tv_sec, (uint64_t)status->st_ctim.tv_nsec,
+			  status->st_mode, entry->mode & S_IFMT, entry->size,
+			  hash_span(entry->xattrs), hash_span(entry->holes) },
+			entry_root(entry) };
+	const XXH128_hash_t hash = XXH3_128bits(&described, sizeof(described));
+	struct fact fact;
+
+	memcpy(&fact, &hash, sizeof(fact));
+	return fact;
+}
+
+static uint64_t leading_bits(const struct fact *fact)
+{
+	uint64_t bits;
+
+	memcpy(&bits, fact, sizeof(bits));
+	return be64toh(bits);
+}
+
+static int compare_facts(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(struct fact));
+}
+
+bool stat_cache_confirms(struct stat_cache *cache, const struct stat *status,
+			 const struct entry *entry)
+{
+	const struct fact fact = fact_of(status, entry);
+	const uint64_t bits = leading_bits(&fact);
+	size_t low = 0, high = cache->known_count;
+
+	while (low < high) {
+		const size_t middle = low + (high - low) / 2;
+
+		if (leading_bits(&cache->known[middle]) < bits)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	if (low == cache->known_count || compare_facts(&cache->known[low], &fact) != 0)
+		return false;
+	atomic_store_explicit(&cache->confirmed[low], true, memory_order_relaxed);
+	return true;
+}
+
+/* Whether a change from now on would get a later stamp than @time. */
+static bool has_passed(const struct stat_cache *cache, struct timespec time)
+{
+	if (time.tv_nsec == 0)
+		return time.tv_sec < cache->started.tv_sec - COARSE_TICK_SECONDS;
+	if (time.tv_nsec % FINE_TICK_NS == 0)
+		time.tv_nsec += FINE_TICK_NS - 1;
+	return time_compare(time, cache->started) < 0;
+}
+
+void stat_cache_learn(struct stat_cache *cache, const struct stat *status,
+		      const struct entry *entry)
+{
+	const struct fact fact = fact_of(status, entry);
+
+	if (!has_passed(cache, status->st_ctim))
+		return;
+	pthread_mutex_lock(&cache->mutex);
+	g_array_append_val(cache->learned, fact);
+	pthread_mutex_unlock(&cache->mutex);
+}
+
+void stat_cache_save(struct stat_cache *cache)
+{
+	SCOPED(buffer_release) struct buffer file = BUFFER_INIT;
+	const struct fact *learned, *learned_end;
+	struct error ignored;
+	size_t next = 0;
+
+	while (next < cache->known_count && cache->confirmed[next])
+		next++;
+	if (next == cache->known_count && cache->learned->len == 0)
+		return;
+	g_array_sort(cache->learned, compare_facts);
+	g_array_append_vals(cache->learned, &(struct fact){ 0 }, 1);
+	learned = (const void *)cache->learned->data;
+	learned_end = learned + cache->learned->len - 1;
+	envelope_begin(&file, CACHE_MAGIC);
+	for (next = 0; next < cache->known_count || learned < learned_end;) {
+		const struct fact *fact = learned;
+
+		if (next < cache->known_count &&
+		    (learned == learned_end || compare_facts(&cache->known[next], learned) < 0)) {
+			fact = &cache->known[next];
+			if (!cache->confirmed[next++])
+				continue;
+		} else {
+			learned++;
+		}
+		/* Hard links give the same fact twice. */
+		if (compare_facts(file.data + file.size - sizeof(*fact), fact) != 0)
+			buffer_put(&file, fact, sizeof(*fact));
+	}
+	envelope_seal(&file);
+	file_replace(cache->store_path, cache->name, buffer_span(&file), FILE_DISPOSABLE, &ignored);
+}
+
+int stat_cache_delete_all(const char *store_path, struct error *error)
+{
+	g_autofree char *folder = g_build_filename(store_path, CACHE_FOLDER, NULL);
+	g_autoptr(GDir) directory = g_dir_open(folder, 0, NULL);
+
+	if (!directory)
+		return 0;
+	for (const char *name; (name = g_dir_read_name(directory));) {
+		g_autofree char *path = g_build_filename(folder, name, NULL);
+		const int rc = file_remove(path, error);
+
+		if (rc < 0)
+			return rc;
+	}
+	return file_sync_directory(folder, error);
+}
