@@ -1,0 +1,29 @@
+AC_INIT([varve], [1.0.0])
+AC_CONFIG_SRCDIR([tools/main.c])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-pax -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+
+PKG_CHECK_MODULES([STORE], [glib-2.0 >= 2.74 sqlite3 libcrypto >= 3 libzstd libxxhash jansson libpcre2-8])
+PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.12])
+PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_NOTICE([the unit tests need cmocka])])
+
+AC_ARG_WITH([s3], [AS_HELP_STRING([--without-s3], [build without S3, and so without libcurl and Expat])],
+	[], [with_s3=check])
+AS_IF([test "$with_s3" != no], [
+	PKG_CHECK_MODULES([S3], [libcurl >= 7.75 expat], [with_s3=yes], [
+		AS_IF([test "$with_s3" = yes], [AC_MSG_ERROR([S3 needs libcurl and Expat])])
+		with_s3=no])])
+AS_IF([test "$with_s3" = yes], [AC_DEFINE([HAVE_S3], [1], [Whether S3 places are built.])])
+AM_CONDITIONAL([HAVE_S3], [test "$with_s3" = yes])
+
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make every warning an error])])
+AS_IF([test "$enable_werror" = yes], [AC_SUBST([WERROR], [-Werror])])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

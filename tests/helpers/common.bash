@@ -1,0 +1,96 @@
+# Loaded by every bats file. Each test gets $work, and in it $src, $store and $mnt.
+# VARVE_BUILD names the build under test.
+# shellcheck disable=SC2034 # the variables are for the tests
+
+bats_require_minimum_version 1.5.0
+
+helpers=$(realpath "${BASH_SOURCE[0]%/*}")
+top=$(realpath "$helpers/../..")
+build=$(realpath "${VARVE_BUILD:-$top/build}")
+PATH=$build:$helpers:$PATH
+export TZ=UTC G_SLICE=always-malloc PYTHONDONTWRITEBYTECODE=1
+
+common_setup() {
+	# Not under bats's own directory, which an ordinary user could not enter.
+	work=$(realpath "$(mktemp -d "${TMPDIR:-/tmp}/varve-test.XXXXXX")")
+	chmod 755 "$work"
+	src=$work/src store=$work/store mnt=$work/mnt
+	started=()
+	mkdir "$src" "$mnt"
+	mkdir -m 1777 "$work/sanitizer"
+	export ASAN_OPTIONS=log_path=$work/sanitizer/report
+	export TSAN_OPTIONS=$ASAN_OPTIONS UBSAN_OPTIONS=$ASAN_OPTIONS:print_stacktrace=1
+	cd "$work" || return
+}
+
+# Ends what the test started, unmounts what it mounted, and fails on any sanitizer's report.
+common_teardown() {
+	local pid point reports
+	cd / || return
+	for pid in "${started[@]}"; do
+		kill -KILL "$pid" 2>/dev/null && wait "$pid" 2>/dev/null
+	done
+	while read -r point; do
+		point=$(printf '%b' "$point")
+		varve unmount "$point" 2>/dev/null || umount -l "$point"
+	done < <(findmnt -rno TARGET | grep -F "$work/" | tac)
+	reports=$(find "$work/sanitizer" -type f -exec cat {} +)
+	rm -rf "$work"
+	[[ -z $reports ]] || { echo "$reports" && false; }
+}
+
+setup() { common_setup; }
+teardown() { common_teardown; }
+
+# Starts a command that teardown will end. Its process id is left in $!.
+background() {
+	"$@" 3>&- &
+	started+=($!)
+}
+
+# Runs a command until it succeeds, for up to a minute.
+eventually() {
+	local deadline=$((SECONDS + 60))
+	until "$@" &>/dev/null; do
+		((SECONDS < deadline)) || { "$@" && return; } || return
+		sleep 0.02
+	done
+}
+
+# Publishes $src, quietly.
+snapshot() { varve snapshot "$store" "$src" "$@" >/dev/null 2>&1; }
+
+# Mounts $store on $mnt. The daemon must not hold bats's own descriptor.
+mount_store() { varve mount "$store" "$mnt" "$@" 3>&-; }
+
+# Whether two trees agree in all that a faithful copy keeps.
+same_tree() {
+	tree-manifest "$1" >"$work/manifest.1"
+	tree-manifest "$2" >"$work/manifest.2"
+	diff "$work/manifest.1" "$work/manifest.2"
+}
+
+# Whether the file $1 holds the text $2.
+holds() { [[ $(<"$1") == "$2" ]]; }
+
+# Runs a command as the user nobody, with a copy of varve that it can reach.
+as_nobody() {
+	[[ -e $work/bin/varve ]] || install -D "$build/varve" "$work/bin/varve"
+	PATH=$work/bin:/usr/bin:/bin setpriv --reuid=65534 --regid=65534 --clear-groups "$@"
+}
+
+# Inverts the byte at offset $2 of the file $1.
+flip_byte() {
+	local byte
+	byte=$(od -An -tu1 -j "$2" -N1 "$1")
+	printf '%b' "\\0$(printf %o $((byte ^ 255)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+}
+
+# Whether the command after the pattern exits 2 with nothing but one matching line on stderr.
+# shellcheck disable=SC2154 # run sets them
+refuses() {
+	local pattern=$1
+	shift
+	run -2 --separate-stderr "$@"
+	[[ -z $output && ${#stderr_lines[@]} == 1 && $stderr =~ $pattern ]] || { echo "$stderr" && false; }
+}

@@ -1,0 +1,88 @@
+#include "tools/cli/help.h"
+
+#include <stdio.h>
+
+#define MAX_WORD 32
+#define OPTION_COLUMN 28
+
+void help_print_overview(const struct command_group *const *groups)
+{
+	puts("usage: varve COMMAND [ARGUMENTS]\n\n"
+	     "Keeps every version of a directory, and mounts them as ordinary directories.");
+	for (; *groups; groups++) {
+		printf("\n%s\n", (*groups)->title);
+		for (const struct command *const *command = (*groups)->commands; *command;
+		     command++)
+			printf("  %-10s%s\n", (*command)->name, (*command)->summary);
+	}
+	puts("\nExamples:\n"
+	     "  varve snapshot ~/notes.varve ~/notes -m 'first draft'\n"
+	     "  varve mount ~/notes.varve ~/history --watch ~/notes\n"
+	     "  diff -r ~/history/v1 ~/history/current/\n\n"
+	     "STORE may also be its mount point. VERSION is v7, 7, current, current~2, a tag or "
+	     "@TIME.\n"
+	     "Exit status: 0 done; 1 differences, no match or time-out; 2 usage or failure;\n"
+	     "3 published, but some files were unreadable; 4 damage found.\n\n"
+	     "'varve COMMAND --help' tells more; 'varve --version' prints the version.");
+}
+
+static void print_option(const struct option_spec *spec)
+{
+	int width = spec->letter ? printf("  -%c, ", spec->letter) : printf("      ");
+
+	width += printf("--%s%s%s", spec->name, spec->value ? " " : "",
+			spec->value ? spec->value : "");
+	printf("%*s%s\n", MAX(OPTION_COLUMN - width, 2), "", spec->help);
+}
+
+void help_print_command(const struct command *command)
+{
+	g_auto(GStrv) examples = g_strsplit(command->examples, "\n", -1);
+
+	printf("usage: varve %s %s\n\n%c%s.\n", command->name, command->usage,
+	       g_ascii_toupper(*command->summary), command->summary + 1);
+	if (command->details)
+		printf("\n%s%s", command->details,
+		       g_str_has_suffix(command->details, "\n") ? "" : "\n");
+	puts("\nOptions:");
+	for (const struct option_spec *spec = command->options; spec && spec->name; spec++)
+		print_option(spec);
+	print_option(&(struct option_spec)OPTION_HELP);
+	puts("\nExamples:");
+	for (char **line = examples; *line && **line; line++)
+		printf("  %s\n", *line);
+}
+
+/* The insertions, deletions, changes and swaps of neighbours that turn @a into @b. */
+static size_t edit_distance(const char *a, const char *b)
+{
+	const size_t rows = strnlen(a, MAX_WORD), columns = strnlen(b, MAX_WORD);
+	size_t cost[MAX_WORD + 1][MAX_WORD + 1];
+
+	for (size_t i = 0; i <= rows; i++) {
+		for (size_t j = 0; j <= columns; j++) {
+			size_t best = i + j;
+
+			if (i && j)
+				best = MIN(MIN(cost[i - 1][j], cost[i][j - 1]) + 1,
+					   cost[i - 1][j - 1] + (a[i - 1] != b[j - 1]));
+			if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+				best = MIN(best, cost[i - 2][j - 2] + 1);
+			cost[i][j] = best;
+		}
+	}
+	return cost[rows][columns];
+}
+
+void suggestion_consider(struct suggestion *suggestion, const char *word)
+{
+	const bool abbreviates =
+		strlen(suggestion->typed) > 2 && g_str_has_prefix(word, suggestion->typed);
+	const size_t distance = abbreviates ? 1 : edit_distance(suggestion->typed, word);
+
+	if (distance <= 1 + strlen(word) / 5 &&
+	    (!suggestion->best || distance < suggestion->distance)) {
+		suggestion->best = word;
+		suggestion->distance = distance;
+	}
+}

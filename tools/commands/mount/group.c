@@ -1,0 +1,6 @@
+#include "tools/commands/groups.h"
+
+const struct command_group mount_commands = {
+	"Mount",
+	(const struct command *const[]){ NULL },
+};

@@ -1,0 +1,6 @@
+#include "tools/commands/groups.h"
+
+const struct command_group search_commands = {
+	"Search",
+	(const struct command *const[]){ NULL },
+};

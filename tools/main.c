@@ -1,0 +1,112 @@
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/resource.h>
+
+#include "config.h"
+#include "tools/cli/help.h"
+#include "tools/cli/output.h"
+#include "tools/cli/progress.h"
+#include "tools/commands/groups.h"
+
+static const struct command_group *const groups[] = {
+	&publish_commands, &mount_commands,  &history_commands, &search_commands,
+	&upkeep_commands,  &volume_commands, &sync_commands,	NULL,
+};
+
+static void raise_limit(int resource, rlim_t wanted)
+{
+	struct rlimit limit;
+
+	if (getrlimit((__rlimit_resource_t)resource, &limit) == 0 && limit.rlim_cur < wanted) {
+		limit.rlim_cur = MIN(wanted, limit.rlim_max);
+		setrlimit((__rlimit_resource_t)resource, &limit);
+	}
+}
+
+/* Each level of a deep tree takes a descriptor and some stack, on whichever thread walks it. */
+static void prepare_process(void)
+{
+	pthread_attr_t attributes;
+
+	raise_limit(RLIMIT_NOFILE, 65536);
+	raise_limit(RLIMIT_STACK, POOL_STACK_BYTES);
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, POOL_STACK_BYTES);
+	pthread_setattr_default_np(&attributes);
+	pthread_attr_destroy(&attributes);
+	/* A limit on file sizes is then an error like a full disk. */
+	signal(SIGXFSZ, SIG_IGN);
+	/* A closed pipe ends a listing quietly, even if our parent ignores the signal. */
+	signal(SIGPIPE, SIG_DFL);
+}
+
+static int find_command(const char *name, const struct command **found, struct error *error)
+{
+	struct suggestion suggestion = { .typed = name };
+
+	for (const struct command_group *const *group = groups; *group; group++) {
+		for (const struct command *const *command = (*group)->commands; *command;
+		     command++) {
+			*found = *command;
+			if (strcmp((*command)->name, name) == 0)
+				return 0;
+			suggestion_consider(&suggestion, (*command)->name);
+		}
+	}
+	if (suggestion.best)
+		return error_set(error, -EINVAL, "there is no command '%s'; did you mean '%s'?",
+				 name, suggestion.best);
+	return error_set(error, -EINVAL, "there is no command '%s'; 'varve --help' lists them",
+			 name);
+}
+
+static int run_command(int argc, char **argv, struct error *error)
+{
+	const struct command *command;
+	struct invocation call;
+	int rc = find_command(argv[0], &command, error);
+
+	if (rc < 0)
+		return rc;
+	rc = invocation_parse(&call, command, argc, argv, error);
+	if (rc == 0 && option_given(&call, "help"))
+		help_print_command(command);
+	else if (rc == 0)
+		rc = command->run(&call, error);
+	invocation_release(&call);
+	return rc;
+}
+
+static int run(int argc, char **argv, struct error *error)
+{
+	if (argc == 0)
+		return error_set(error, -EINVAL, "no command was given; 'varve --help' lists them");
+	if (g_strv_contains((const char *[]){ "--version", "-V", "version", NULL }, argv[0])) {
+		puts("varve " PACKAGE_VERSION);
+		return STATUS_DONE;
+	}
+	if (!g_strv_contains((const char *[]){ "--help", "-h", "help", NULL }, argv[0]))
+		return run_command(argc, argv, error);
+	if (argc > 1)
+		return run_command(2, (char *[]){ argv[1], "--help", NULL }, error);
+	help_print_overview(groups);
+	return STATUS_DONE;
+}
+
+int main(int argc, char **argv)
+{
+	struct error error;
+	int rc;
+
+	prepare_process();
+	rc = run(MAX(argc, 1) - 1, argv + 1, &error);
+	if ((fflush(stdout) != 0 || ferror(stdout)) && rc >= 0)
+		rc = error_from_errno(&error, "cannot write the output");
+	if (rc >= 0)
+		return rc;
+	output_notice("%s", error.message);
+	if (rc == -ECANCELED)
+		progress_raise_pending_signal();
+	return rc == -EBADMSG ? STATUS_DAMAGED : STATUS_FAILED;
+}
