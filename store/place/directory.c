@@ -90,6 +90,7 @@ struct place *directory_place_new(const char *path)
 							    directory_close };
 	struct place *place = g_new(struct place, 1);
 
-	*place = (struct place){ &operations, g_canonicalize_filename(path, NULL) };
+	*place = (struct place){ .operations = &operations,
+				 .location = g_canonicalize_filename(path, NULL) };
 	return place;
 }

@@ -16,15 +16,29 @@ void place_close(struct place *place)
 		place->operations->close(place);
 }
 
+bool place_is_directory(const struct place *place)
+{
+	return place->location[0] == '/';
+}
+
 int place_put(struct place *place, const char *name, struct span bytes, struct error *error)
 {
-	return place->operations->put(place, name, bytes, error);
+	const int rc = place->operations->put(place, name, bytes, error);
+
+	place->traffic.puts++;
+	place->traffic.bytes_put += rc == 0 ? bytes.size : 0;
+	return rc;
 }
 
 int place_get(struct place *place, const char *name, uint64_t offset, size_t length,
 	      struct buffer *out, struct error *error)
 {
-	return place->operations->get(place, name, offset, length, out, error);
+	const size_t start = out->size;
+	const int rc = place->operations->get(place, name, offset, length, out, error);
+
+	place->traffic.gets++;
+	place->traffic.bytes_got += out->size - start;
+	return rc;
 }
 
 int place_list(struct place *place, const char *folder, place_visit_fn visit, void *context,

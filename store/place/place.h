@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include <stdatomic.h>
 #include <time.h>
 
 #include "store/base/buffer.h"
@@ -33,16 +34,25 @@ struct place_operations {
 	void (*close)(struct place *place);
 };
 
+/* What has passed through a place since it was opened. Only calls that succeed move bytes. */
+struct place_traffic {
+	atomic_uint_least64_t gets, bytes_got, puts, bytes_put;
+};
+
 /* The first member of each kind of place. */
 struct place {
 	const struct place_operations *operations;
 	char *location; /* an absolute path, or s3://bucket/prefix */
+	struct place_traffic traffic;
 };
 
 /* Opens a path or an s3:// URL. Touches neither disk nor network, and creates nothing. */
 int place_open(const char *location, struct place **place, struct error *error);
 /* Accepts NULL. */
 void place_close(struct place *place);
+
+/* Whether place->location is a path. */
+bool place_is_directory(const struct place *place);
 
 /* Stores a whole file, atomically and durably, in place of any of that name. */
 int place_put(struct place *place, const char *name, struct span bytes, struct error *error);

@@ -1,7 +1,9 @@
 /* The places that hold a store's packs and its log. Safe from any thread. */
 #pragma once
 
+#include "store/base/job.h"
 #include "store/catalog/packs.h"
+#include "store/format/record.h"
 #include "store/place/place.h"
 
 /* The store's own directory. It holds the log and every metadata pack. */
@@ -20,6 +22,15 @@ int volumes_load(struct volumes *volumes, struct catalog *catalog, struct error 
 /* Whether @volume was in the last load. One that another process has added since was not. */
 bool volumes_knows(struct volumes *volumes, uint32_t volume);
 
+/*
+ * Whether @volume is a remote's folder of packs, which a lazy store only reads. It is never listed,
+ * deleting from it does nothing, and a pack that it lacks is -ENODEV.
+ */
+bool volumes_is_borrowed(struct volumes *volumes, uint32_t volume);
+
+/* The location of @volume, valid until volumes_free(); NULL if it is not known. */
+const char *volumes_location(struct volumes *volumes, uint32_t volume);
+
 /* The locations of the volumes that are local directories, for a scan to skip. To g_strfreev(). */
 char **volumes_directories(struct volumes *volumes);
 
@@ -33,6 +44,9 @@ int volumes_put_pack(struct volumes *volumes, const struct pack_name *pack, stru
  */
 int volumes_read_block(struct volumes *volumes, const struct location *location, struct buffer *out,
 		       struct error *error);
+
+/* Puts the copies that are cheapest to read first, and otherwise keeps their order. */
+void volumes_order_locations(struct volumes *volumes, struct location *locations, size_t count);
 
 /* The block at @location proved damaged: drops any cached copy of it. */
 void volumes_distrust_block(struct volumes *volumes, const struct location *location);
@@ -58,3 +72,20 @@ int volumes_each_pack(struct volumes *volumes, volumes_visit_fn visit, void *con
 int volumes_put_log_file(struct volumes *volumes, const char *name, struct span file,
 			 struct error *error);
 int volumes_delete_log_file(struct volumes *volumes, const char *name, struct error *error);
+
+/*
+ * Brings home the records that are missing or damaged there, from the volumes that answer. Returns
+ * how many files that took. They may name more volumes, so load and call again until it is 0. The
+ * caller holds the writer's lock.
+ */
+int volumes_fetch_log(struct volumes *volumes, struct error *error);
+
+/*
+ * For the writer, before a record: looks at every volume, and hands @add the operations that say
+ * which have gone offline or come back. No pack may be under way.
+ */
+int volumes_record_states(struct volumes *volumes, operation_visit_fn add, void *context,
+			  struct error *error);
+
+/* Tells @job, once, of the volumes that writes had to pass over and of packs short of copies. */
+void volumes_warn(struct volumes *volumes, struct job *job);
