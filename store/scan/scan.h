@@ -21,6 +21,8 @@ struct scan_options {
 	const char *const *only;
 	/* Called, from any thread, with each directory that is about to be listed. May be NULL. */
 	void (*entering)(void *context, int directory_fd, const char *path);
+	/* The same with each name that is excluded (@reason is 0), or unreadable (an errno). */
+	void (*passing_over)(void *context, const char *path, int reason);
 	void *context;
 	/* Ends at the first added, changed or deleted non-directory; metadata does not count. */
 	bool stop_at_change;

@@ -117,6 +117,15 @@ static void warn_of(const struct visit *visit, const char *name, const char *bef
 	job_warn(visit->walk->job, "%s%s%s", before, path, after);
 }
 
+static void pass_over(const struct visit *visit, const char *name, int reason)
+{
+	const struct scan_options *options = visit->walk->options;
+	g_autofree char *path = options->passing_over ? path_join(visit->path, name) : NULL;
+
+	if (path)
+		options->passing_over(options->context, path, reason);
+}
+
 static int examine_file(struct visit *visit, const char *name, const struct entry *base,
 			const struct stat *status, struct error *error)
 {
@@ -191,8 +200,10 @@ static int examine_once(struct visit *visit, const char *name, const struct entr
 		return ENOENT;
 	if (fstatat(visit->fd, name, &status, AT_SYMLINK_NOFOLLOW) < 0)
 		return errno;
-	if (filter_excludes(filter, visit->ignores, visit->path, name, &status))
+	if (filter_excludes(filter, visit->ignores, visit->path, name, &status)) {
+		pass_over(visit, name, 0);
 		return ENOENT;
+	}
 	if (S_ISDIR(status.st_mode))
 		return examine_directory(visit, name, base, error);
 	return examine_file(visit, name, base, &status, error);
@@ -225,6 +236,7 @@ static int examine(struct visit *visit, const struct item *item, struct error *e
 	reason = g_strconcat(": ", g_strerror(rc), base ? "; its last stored state is kept" : "",
 			     NULL);
 	warn_of(visit, item->name, "cannot read ", reason);
+	pass_over(visit, item->name, rc);
 	visit->walk->unreadable++;
 	return 0;
 }
