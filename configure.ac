@@ -19,7 +19,11 @@ AS_IF([test "$with_s3" != no], [
 	PKG_CHECK_MODULES([S3], [libcurl >= 7.75 expat], [with_s3=yes], [
 		AS_IF([test "$with_s3" = yes], [AC_MSG_ERROR([S3 needs libcurl and Expat])])
 		with_s3=no])])
-AS_IF([test "$with_s3" = yes], [AC_DEFINE([HAVE_S3], [1], [Whether S3 places are built.])])
+# libcurl is loaded when S3 is first used: linking it would add 5 ms to every command.
+AS_IF([test "$with_s3" = yes], [
+	AC_DEFINE([HAVE_S3], [1], [Whether S3 places are built.])
+	AC_SEARCH_LIBS([dlopen], [dl])
+	S3_LIBS=`$PKG_CONFIG --libs expat`])
 AM_CONDITIONAL([HAVE_S3], [test "$with_s3" = yes])
 
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make every warning an error])])
