@@ -39,8 +39,7 @@ GPtrArray *mounts_list(void)
 	return mounts;
 }
 
-/* Resolves symlinks; where the last name cannot be examined, only those before it. */
-static char *resolve(const char *path)
+char *mounts_resolve(const char *path)
 {
 	g_autofree char *absolute = g_canonicalize_filename(path, NULL);
 	g_autofree char *parent = g_path_get_dirname(absolute);
@@ -56,7 +55,7 @@ static char *resolve(const char *path)
 char *mounts_store_at(const char *path)
 {
 	g_autoptr(GPtrArray) mounts = mounts_list();
-	g_autofree char *resolved = mounts->len ? resolve(path) : NULL;
+	g_autofree char *resolved = mounts->len ? mounts_resolve(path) : NULL;
 
 	for (guint i = mounts->len; resolved && i-- > 0;) {
 		const struct mount_point *mount = mounts->pdata[i];

@@ -6,6 +6,12 @@
 
 #define STAMP_IS_SOUND "seal = seal(number, seconds, nanoseconds, dropped)"
 
+#define SELECT_VERSIONS                                                                     \
+	"SELECT encoded, number, dropped, encoded_seal = seal(encoded) AND " STAMP_IS_SOUND \
+	" FROM versions "
+#define SELECT_STAMPS \
+	"SELECT number, seconds, nanoseconds, dropped, " STAMP_IS_SOUND " FROM versions "
+
 static int add_version(struct catalog *transaction, const struct version *version,
 		       struct error *error)
 {
@@ -56,6 +62,37 @@ int catalog_apply(struct catalog *transaction, const struct operation *operation
 	return error_set(error, -EINVAL, "there is no operation %d", operation->type);
 }
 
+/* Returns the version in a row of SELECT_VERSIONS, if it is sound and in that @state. */
+static struct version *read_version(struct query *query, enum version_state state)
+{
+	struct reader reader = reader_of(query_blob(query, 0));
+	struct version *version;
+
+	if (!query_require(query, query_integer(query, 3)) || query_integer(query, 2) != state)
+		return NULL;
+	version = version_decode(&reader);
+	if (!query_require(query, version && version->number == query_integer(query, 1)))
+		version_release(&version);
+	return version;
+}
+
+int catalog_each_version(struct catalog *catalog,
+			 void (*visit)(void *context, const struct version *version), void *context,
+			 struct error *error)
+{
+	struct query query;
+
+	query_start(&query, catalog, SELECT_VERSIONS "ORDER BY number", NULL);
+	while (query_next(&query)) {
+		struct version *version = read_version(&query, VERSION_KEPT);
+
+		if (version)
+			visit(context, version);
+		version_free(version);
+	}
+	return query_end(&query, error);
+}
+
 int catalog_version(struct catalog *catalog, uint64_t number, enum version_state state,
 		    struct version **out, struct error *error)
 {
@@ -63,17 +100,9 @@ int catalog_version(struct catalog *catalog, uint64_t number, enum version_state
 	struct query query;
 	int rc;
 
-	query_start(&query, catalog,
-		    "SELECT encoded, dropped, encoded_seal = seal(encoded) AND " STAMP_IS_SOUND
-		    " FROM versions WHERE number = ?",
-		    VALUES(integer(number)));
-	if (query_next(&query) && query_require(&query, query_integer(&query, 2)) &&
-	    query_integer(&query, 1) == state) {
-		struct reader reader = reader_of(query_blob(&query, 0));
-
-		version = version_decode(&reader);
-		query_require(&query, version && version->number == number);
-	}
+	query_start(&query, catalog, SELECT_VERSIONS "WHERE number = ?", VALUES(integer(number)));
+	if (query_next(&query))
+		version = read_version(&query, state);
 	rc = query_end(&query, error);
 	if (rc < 0)
 		return rc;
@@ -93,8 +122,8 @@ int catalog_versions(struct catalog *catalog, enum version_state state, GArray *
 	int rc;
 
 	query_start(&query, catalog,
-		    "SELECT number, seconds, nanoseconds, dropped, " STAMP_IS_SOUND
-		    " FROM versions ORDER BY number",
+		    state == VERSION_DROPPED ? SELECT_STAMPS "WHERE dropped ORDER BY number"
+					     : SELECT_STAMPS "ORDER BY number",
 		    NULL);
 	while (query_next(&query) && query_require(&query, query_integer(&query, 4))) {
 		const struct version_stamp stamp = { query_integer(&query, 0),

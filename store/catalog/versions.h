@@ -37,6 +37,11 @@ int catalog_version(struct catalog *catalog, uint64_t number, enum version_state
 int catalog_versions(struct catalog *catalog, enum version_state state, GArray **stamps,
 		     struct error *error);
 
+/* Visits the kept versions of one commit, oldest first. It must not use the catalog meanwhile. */
+int catalog_each_version(struct catalog *catalog,
+			 void (*visit)(void *context, const struct version *version), void *context,
+			 struct error *error);
+
 /* The kept version that is @steps before @number, or 0. */
 int catalog_version_before(struct catalog *catalog, uint64_t number, uint64_t steps,
 			   uint64_t *found, struct error *error);

@@ -127,7 +127,7 @@ void shard_entry(const struct shard *shard, size_t position, struct entry *entry
 	entry_decode(&reader, entry);
 }
 
-bool shard_find(const struct shard *shard, const char *name, struct entry *entry)
+bool shard_search(const struct shard *shard, const char *name, size_t *position)
 {
 	size_t low = 0, high = shard_size(shard);
 
@@ -136,7 +136,7 @@ bool shard_find(const struct shard *shard, const char *name, struct entry *entry
 		const int order = strcmp(shard_name(shard, middle), name);
 
 		if (order == 0) {
-			shard_entry(shard, middle, entry);
+			*position = middle;
 			return true;
 		}
 		if (order < 0)
@@ -145,6 +145,16 @@ bool shard_find(const struct shard *shard, const char *name, struct entry *entry
 			high = middle;
 	}
 	return false;
+}
+
+bool shard_find(const struct shard *shard, const char *name, struct entry *entry)
+{
+	size_t position;
+
+	if (!shard_search(shard, name, &position))
+		return false;
+	shard_entry(shard, position, entry);
+	return true;
 }
 
 struct digest shard_compute_root(const struct shard *shard)

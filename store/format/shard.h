@@ -22,6 +22,8 @@ size_t shard_size(const struct shard *shard);
 const char *shard_name(const struct shard *shard, size_t position);
 /* @entry is a view into @shard. */
 void shard_entry(const struct shard *shard, size_t position, struct entry *entry);
+bool shard_search(const struct shard *shard, const char *name, size_t *position);
+/* The two above in one. */
 bool shard_find(const struct shard *shard, const char *name, struct entry *entry);
 
 /* What the shard holds, with the Merkle root that it states; the checksum is left zero. */

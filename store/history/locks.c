@@ -186,6 +186,16 @@ void locks_show_generation(struct locks *locks, uint64_t generation)
 	pthread_mutex_unlock(&locks->mutex);
 }
 
+void locks_hide_generation(struct locks *locks)
+{
+	pthread_mutex_lock(&locks->mutex);
+	if (locks->shows_generation)
+		set_lock(locks->reader_fd, F_UNLCK,
+			 FIRST_GENERATION_BYTE + (off_t)locks->generation);
+	locks->shows_generation = false;
+	pthread_mutex_unlock(&locks->mutex);
+}
+
 bool locks_await_generation(struct locks *locks, uint64_t generation, unsigned timeout_ms)
 {
 	const gint64 start_us = g_get_monotonic_time();

@@ -34,5 +34,6 @@ int locks_is_pinned(struct locks *locks, uint64_t number, struct error *error);
 
 /* A mount says which generation of the catalog it shows: 0 before it first reads it. */
 void locks_show_generation(struct locks *locks, uint64_t generation);
+void locks_hide_generation(struct locks *locks);
 /* Waits until no mount shows a generation before @generation. False if @timeout_ms passed first. */
 bool locks_await_generation(struct locks *locks, uint64_t generation, unsigned timeout_ms);

@@ -1,6 +1,6 @@
-#include "tools/commands/groups.h"
+#include "tools/commands/mount/group.h"
 
 const struct command_group mount_commands = {
 	"Mount",
-	(const struct command *const[]){ NULL },
+	(const struct command *const[]){ &mount_command, &unmount_command, NULL },
 };

@@ -1,0 +1,194 @@
+#include "fs/mount.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/mount.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "fs/follower.h"
+#include "fs/guard.h"
+#include "fs/sweeper.h"
+#include "store/base/file.h"
+
+/* Threads start only as they are needed, and most of so many would be waiting for S3. */
+#define MAX_THREADS 32
+#define READAHEAD_KIB "1024"
+/* Interrupts libfuse's loop. Without our handler it is ignored. */
+#define WAKE_SIGNAL SIGURG
+
+struct mount {
+	struct session session;
+	struct follower *follower;
+	pthread_t loop;
+	bool mounted, looping;
+	int ended_fd;
+	pid_t guard;
+};
+
+/* libfuse's log function takes no context. */
+static _Thread_local char fuse_complaint[256];
+
+static void keep_complaint(enum fuse_log_level level, const char *format, va_list arguments)
+{
+	if (level == FUSE_LOG_DEBUG)
+		vfprintf(stderr, format, arguments);
+	else
+		vsnprintf(fuse_complaint, sizeof(fuse_complaint), format, arguments);
+}
+
+static const char *complaint(void)
+{
+	const char *text = g_strstrip(fuse_complaint);
+
+	return *text ? text + (g_str_has_prefix(text, "fuse: ") ? strlen("fuse: ") : 0)
+		     : "FUSE refused";
+}
+
+static int attach(struct mount *mount, const char *path, const struct mount_options *options,
+		  struct error *error)
+{
+	g_autofree char *source =
+		g_strconcat("fsname=", store_path(mount->session.view->store), NULL);
+	struct fuse_args arguments = FUSE_ARGS_INIT(0, NULL);
+	char *all = strdup(options->for_fuse);
+	bool created;
+
+	fuse_set_log_func(keep_complaint);
+	fuse_opt_add_opt_escaped(&all, source);
+	fuse_opt_add_arg(&arguments, "varve");
+	fuse_opt_add_arg(&arguments, "-o");
+	fuse_opt_add_arg(&arguments, all);
+	mount->session.fuse = fuse_session_new(&arguments, &session_operations,
+					       sizeof(session_operations), &mount->session);
+	fuse_opt_free_args(&arguments);
+	free(all);
+	if (!mount->session.fuse)
+		return error_set(error, -EINVAL, "%s; see mount.fuse3(8)", complaint());
+	created = mkdir(path, 0777) == 0;
+	mount->mounted = fuse_session_mount(mount->session.fuse, path) == 0;
+	if (mount->mounted)
+		return 0;
+	if (created)
+		rmdir(path);
+	return error_set(error, -EPERM, "cannot mount on %s: %s", path, complaint());
+}
+
+static void wake(int number G_GNUC_UNUSED)
+{
+}
+
+static void *loop(void *argument)
+{
+	struct fuse_loop_config *configuration = fuse_loop_cfg_create();
+	struct mount *mount = argument;
+	sigset_t signals;
+
+	sigemptyset(&signals);
+	sigaddset(&signals, WAKE_SIGNAL);
+	pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
+	fuse_loop_cfg_set_max_threads(configuration, MAX_THREADS);
+	fuse_session_loop_mt(mount->session.fuse, configuration);
+	fuse_loop_cfg_destroy(configuration);
+	eventfd_write(mount->ended_fd, 1);
+	return NULL;
+}
+
+static void stop_loop(struct mount *mount)
+{
+	sigaction(WAKE_SIGNAL, &(struct sigaction){ .sa_handler = wake }, NULL);
+	fuse_session_exit(mount->session.fuse);
+	/* The signal may come just before the loop sleeps, so it is repeated. */
+	do
+		pthread_kill(mount->loop, WAKE_SIGNAL);
+	while (poll(&(struct pollfd){ mount->ended_fd, POLLIN, 0 }, 1, 10) <= 0);
+	pthread_join(mount->loop, NULL);
+}
+
+/* Only root may; others keep 128 KiB. */
+static void raise_readahead(dev_t device)
+{
+	g_autofree char *path =
+		g_strdup_printf("/sys/class/bdi/%u:%u/read_ahead_kb", major(device), minor(device));
+	SCOPED(file_close) int fd = open(path, O_WRONLY | O_CLOEXEC);
+
+	if (fd >= 0)
+		file_write_fully(fd, span_of_text(READAHEAD_KIB));
+}
+
+static int finish_mounting(struct mount *mount, const char *path,
+			   const struct mount_options *options, struct error *error)
+{
+	struct mount_attr no_symlinks = { .attr_set = MOUNT_ATTR_NOSYMFOLLOW };
+	struct stat status;
+
+	if (stat(path, &status) < 0)
+		return error_from_errno(error, "the mount on %s does not answer", path);
+	if (options->nosymfollow &&
+	    mount_setattr(AT_FDCWD, path, 0, &no_symlinks, sizeof(no_symlinks)) < 0)
+		return error_from_errno(error, "cannot set nosymfollow on %s", path);
+	raise_readahead(status.st_dev);
+	mount->guard = guard_start(status.st_dev);
+	return 0;
+}
+
+int mount_start(struct store *store, const char *path, const struct mount_options *options,
+		struct job *job, struct mount **out, struct error *error)
+{
+	struct mount *mount = g_new0(struct mount, 1);
+	int rc;
+
+	mount->session.view = view_new(store, job);
+	mount->session.sweeper = sweeper_new(&mount->session);
+	mount->session.shared = options->shared;
+	mount->ended_fd = eventfd(0, EFD_CLOEXEC);
+	rc = attach(mount, path, options, error);
+	if (rc == 0)
+		rc = follower_start(&mount->session, &mount->follower, error);
+	if (rc == 0)
+		mount->looping = mount->ended_fd >= 0 &&
+				 pthread_create(&mount->loop, NULL, loop, mount) == 0;
+	if (rc == 0)
+		rc = mount->looping
+			     ? finish_mounting(mount, path, options, error)
+			     : error_set(error, -EAGAIN,
+					 "cannot start a thread; raise the process's limits");
+	if (rc < 0)
+		mount_stop(mount);
+	else
+		*out = mount;
+	return rc;
+}
+
+int mount_ended_fd(const struct mount *mount)
+{
+	return mount->ended_fd;
+}
+
+uint64_t mount_current(const struct mount *mount)
+{
+	return follower_current(mount->follower);
+}
+
+void mount_stop(struct mount *mount)
+{
+	if (!mount)
+		return;
+	follower_stop(mount->follower);
+	sweeper_stop(mount->session.sweeper);
+	if (mount->looping)
+		stop_loop(mount);
+	if (mount->mounted)
+		fuse_session_unmount(mount->session.fuse);
+	if (mount->session.fuse)
+		fuse_session_destroy(mount->session.fuse);
+	guard_stop(mount->guard);
+	sweeper_free(mount->session.sweeper);
+	view_free(mount->session.view);
+	file_close(&mount->ended_fd);
+	g_free(mount);
+}

@@ -1,0 +1,65 @@
+#include "fs/options.h"
+
+#include <fuse_opt.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define AMONG(option, ...) g_strv_contains((const char *[]){ __VA_ARGS__, NULL }, option)
+
+static bool users_may_allow_others(void)
+{
+	g_autofree char *configuration = NULL;
+
+	return g_file_get_contents("/etc/fuse.conf", &configuration, NULL, NULL) &&
+	       g_regex_match_simple("^\\s*user_allow_other\\b", configuration,
+				    G_REGEX_MULTILINE | G_REGEX_RAW, 0);
+}
+
+static int parse_one(const char *option, struct mount_options *options, struct error *error)
+{
+	/* mount(8) hands these to every helper. */
+	if (AMONG(option, "", "ro", "rw", "defaults", "auto", "noauto", "user", "users", "nouser",
+		  "nofail", "_netdev", "relatime") ||
+	    g_str_has_prefix(option, "x-") || g_str_has_prefix(option, "user=") ||
+	    g_str_has_prefix(option, "comment="))
+		return 0;
+	if (AMONG(option, "allow_other", "allow_root") && geteuid() != 0 &&
+	    !users_may_allow_others())
+		return error_set(error, -EPERM,
+				 "-o %s needs the line user_allow_other in /etc/fuse.conf", option);
+	if (AMONG(option, "allow_other", "allow_root", "default_permissions"))
+		options->shared = true;
+	if (strcmp(option, "nonempty") == 0)
+		options->nonempty = true;
+	else if (strcmp(option, "nosymfollow") == 0 && geteuid() == 0)
+		options->nosymfollow = true;
+	else if (g_str_has_prefix(option, "fsname=") || g_str_has_prefix(option, "subtype="))
+		return error_set(error, -EINVAL,
+				 "-o %s would hide which store this is; leave it out", option);
+	else
+		fuse_opt_add_opt(&options->for_fuse, option);
+	return 0;
+}
+
+int mount_options_parse(const char *const *texts, struct mount_options *options,
+			struct error *error)
+{
+	g_autofree char *joined = texts ? g_strjoinv(",", (char **)texts) : g_strdup("");
+	g_auto(GStrv) each = g_strsplit(joined, ",", -1);
+	int rc = 0;
+
+	*options = (struct mount_options){ 0 };
+	for (char **option = each; rc == 0 && *option; option++)
+		rc = parse_one(*option, options, error);
+	fuse_opt_add_opt(&options->for_fuse, "ro,subtype=varve");
+	if (options->shared)
+		fuse_opt_add_opt(&options->for_fuse, "default_permissions");
+	return rc;
+}
+
+void mount_options_release(struct mount_options *options)
+{
+	free(options->for_fuse);
+	options->for_fuse = NULL;
+}
