@@ -21,6 +21,11 @@ static const char *const steps[] = {
 	" size, PRIMARY KEY (id, pack)) WITHOUT ROWID;"
 	"CREATE TABLE shards (checksum PRIMARY KEY, root, entries) WITHOUT ROWID;"
 	"PRAGMA user_version = 1",
+
+	/* The rows that are there get no summary, which only makes a search read their shards. */
+	"ALTER TABLE shards ADD COLUMN summary;"
+	"ALTER TABLE shards ADD COLUMN seal;"
+	"PRAGMA user_version = 2",
 };
 
 static int read_version(struct catalog *catalog, uint64_t *version, struct error *error)
