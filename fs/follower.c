@@ -19,8 +19,7 @@ struct follower {
 	struct session *session;
 	pthread_t thread;
 	int signal_fd, stop_fd;
-	uint64_t generation, log_sequence;
-	atomic_uint_least64_t current;
+	uint64_t generation, log_sequence, current;
 	GPtrArray *tags; /* as of the last commit; NULL if they are not known */
 };
 
@@ -154,7 +153,19 @@ static int release_dropped(struct follower *follower, bool ask_again, struct err
 	return 0;
 }
 
-/* Brings the kernel up to date, and says so to the writer that waits. */
+/* Lets go the writer that waits for this mount. */
+static void show(struct follower *follower, const struct catalog_head *head, uint64_t current)
+{
+	const struct session *session = follower->session;
+
+	follower->current = current;
+	follower->generation = head->generation;
+	follower->log_sequence = head->log_sequence;
+	if (session->options->on_current)
+		session->options->on_current(session->options->context, current);
+	locks_show_generation(store_locks(session->view->store), head->generation);
+}
+
 static int follow(struct follower *follower, struct error *error)
 {
 	struct view *view = follower->session->view;
@@ -176,10 +187,7 @@ static int follow(struct follower *follower, struct error *error)
 		rc = release_dropped(follower, current == follower->current || records != 1, error);
 	if (rc != 0)
 		return rc;
-	follower->current = current;
-	follower->generation = head.generation;
-	follower->log_sequence = head.log_sequence;
-	locks_show_generation(store_locks(view->store), head.generation);
+	show(follower, &head, current);
 	return 0;
 }
 
@@ -225,10 +233,7 @@ static int look_first(struct follower *follower, struct error *error)
 	rc = catalog_head(store_catalog(view->store), &head, error);
 	if (rc == 0)
 		rc = pointers_current(view, &current, error);
-	follower->current = current;
-	follower->generation = head.generation;
-	follower->log_sequence = head.log_sequence;
-	locks_show_generation(store_locks(view->store), head.generation);
+	show(follower, &head, current);
 	return rc;
 }
 
@@ -258,9 +263,4 @@ void follower_stop(struct follower *follower)
 	eventfd_write(follower->stop_fd, 1);
 	pthread_join(follower->thread, NULL);
 	follower_free(follower);
-}
-
-uint64_t follower_current(const struct follower *follower)
-{
-	return follower->current;
 }

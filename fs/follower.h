@@ -13,6 +13,3 @@ int follower_start(struct session *session, struct follower **follower, struct e
 
 /* Requests must still be answered meanwhile, as an invalidation waits for them. Accepts NULL. */
 void follower_stop(struct follower *follower);
-
-/* The version that "current" points at, or 0. */
-uint64_t follower_current(const struct follower *follower);

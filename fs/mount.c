@@ -144,7 +144,7 @@ int mount_start(struct store *store, const char *path, const struct mount_option
 
 	mount->session.view = view_new(store, job);
 	mount->session.sweeper = sweeper_new(&mount->session);
-	mount->session.shared = options->shared;
+	mount->session.options = options;
 	mount->ended_fd = eventfd(0, EFD_CLOEXEC);
 	rc = attach(mount, path, options, error);
 	if (rc == 0)
@@ -167,11 +167,6 @@ int mount_start(struct store *store, const char *path, const struct mount_option
 int mount_ended_fd(const struct mount *mount)
 {
 	return mount->ended_fd;
-}
-
-uint64_t mount_current(const struct mount *mount)
-{
-	return follower_current(mount->follower);
 }
 
 void mount_stop(struct mount *mount)

@@ -1,7 +1,8 @@
-/* The text after -o: what is varve's own, and what goes on to libfuse. */
+/* How to mount. Of the text after -o, some is varve's own and the rest goes on to libfuse. */
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 #include "store/base/error.h"
 
@@ -10,6 +11,9 @@ struct mount_options {
 	bool shared;	  /* allow_other, allow_root or default_permissions */
 	bool nonempty;	  /* it may cover what is at the mount point */
 	bool nosymfollow; /* which libfuse 3.14 does not know, so root sets it afterwards */
+	/* Told, from any thread, of the version that "current" points at, or 0. May be NULL. */
+	void (*on_current)(void *context, uint64_t number);
+	void *context;
 };
 
 /* @texts is NULL or NULL-terminated; each holds options with commas between them. */

@@ -66,7 +66,7 @@ static void on_init(void *data, struct fuse_conn_info *connection)
 	connection->want |=
 		connection->capable &
 		(FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_AUTO_INVAL_DATA |
-		 FUSE_CAP_PARALLEL_DIROPS | (session->shared ? FUSE_CAP_POSIX_ACL : 0));
+		 FUSE_CAP_PARALLEL_DIROPS | (session->options->shared ? FUSE_CAP_POSIX_ACL : 0));
 	connection->want &= ~(unsigned)(FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_SPLICE_READ);
 }
 

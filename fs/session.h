@@ -3,14 +3,14 @@
 
 #include <fuse_lowlevel.h>
 
+#include "fs/options.h"
 #include "fs/view.h"
 
 struct session {
 	struct fuse_session *fuse;
 	struct view *view;
 	struct sweeper *sweeper;
-	/* Whether other users may enter, so that the kernel must check permissions. */
-	bool shared;
+	const struct mount_options *options;
 	atomic_uint_least64_t reads;
 };
 
