@@ -14,35 +14,68 @@ static int find_base(struct writer *writer, const struct entry *own, const char 
 	return rc == -ENOENT ? 0 : rc;
 }
 
+/* Covers the directory's own metadata, unlike its subtree's checksum. */
+static struct digest checksum_of(const struct entry *directory)
+{
+	SCOPED(buffer_release) struct buffer encoded = BUFFER_INIT;
+	struct entry nameless = *directory;
+
+	nameless.name = "";
+	entry_encode(&nameless, &encoded);
+	return digest_of(buffer_span(&encoded));
+}
+
+static bool is_expected(const struct snapshot_options *options, const struct entry *directory)
+{
+	struct digest checksum;
+
+	if (!directory || !options->expected_checksum)
+		return false;
+	checksum = checksum_of(directory);
+	return digest_equal(&checksum, options->expected_checksum);
+}
+
+static int publish_source(struct writer *writer, const struct entry *own,
+			  const struct scan_result *scanned, const struct snapshot_options *options,
+			  struct published *published, struct error *error)
+{
+	g_autofree struct entry *tree = NULL;
+	int rc = tree_replace(writer_stage(writer), own,
+			      options->scan.into ? options->scan.into : "", scanned->tree, &tree,
+			      error);
+
+	if (rc == 0)
+		rc = publish_tree(writer, tree, &options->publication, published, error);
+	if (rc == 0)
+		scan_remember(scanned);
+	return rc;
+}
+
 int snapshot_take(struct writer *writer, const struct snapshot_options *options,
 		  struct snapshot_result *result, struct error *error)
 {
 	SCOPED(scan_result_release) struct scan_result scanned = { 0 };
-	g_autofree struct entry *own = NULL, *base = NULL, *tree = NULL;
+	g_autofree struct entry *own = NULL, *base = NULL;
 	struct scan_options scan = options->scan;
-	const char *into = scan.into ? scan.into : "";
 	struct store *store = writer_store(writer);
 	int rc = publish_own_tree(store, writer_catalog(writer), &own, error);
 
 	if (rc == 0)
-		rc = find_base(writer, own, into, &base, error);
+		rc = find_base(writer, own, scan.into ? scan.into : "", &base, error);
 	if (rc < 0)
 		return rc;
-	if (!base || !options->expected_checksum ||
-	    !digest_equal(options->expected_checksum, &base->subtree.checksum))
+	if (!is_expected(options, base))
 		scan.only = NULL;
 	rc = scan_source(store, writer_stage(writer), base, &scan, writer_job(writer), &scanned,
 			 error);
 	if (rc == 0 && options->approve)
-		rc = options->approve(options->context, scanned.tree, error);
-	if (rc == 0)
-		rc = tree_replace(writer_stage(writer), own, into, scanned.tree, &tree, error);
-	if (rc == 0)
-		rc = publish_tree(writer, tree, &options->publication, &result->published, error);
+		rc = options->approve(options->context, base, scanned.tree, error);
+	result->published = (struct published){ 0 };
+	if (rc == 0 && (is_expected(options, base) || !is_expected(options, scanned.tree)))
+		rc = publish_source(writer, own, &scanned, options, &result->published, error);
 	if (rc < 0)
 		return rc;
-	scan_remember(&scanned);
-	result->source_checksum = scanned.tree->subtree.checksum;
+	result->source_checksum = checksum_of(scanned.tree);
 	result->files = scanned.tree->subtree.total_files;
 	result->bytes = scanned.tree->subtree.total_bytes;
 	result->files_read = scanned.files_read;

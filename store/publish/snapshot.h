@@ -7,11 +7,15 @@
 struct snapshot_options {
 	struct scan_options scan;
 	struct publication publication;
-	/* For scan.only: the source_checksum of the last snapshot. If it moved on, all is scanned.
+	/*
+	 * The source_checksum of a watcher's last snapshot, or NULL. If something else has been
+	 * published in its place, as by a rollback, all is scanned whatever scan.only says, and
+	 * nothing is published until the source changes.
 	 */
 	const struct digest *expected_checksum;
 	/* The last word before publishing, as on whether the source is still there. May be NULL. */
-	int (*approve)(void *context, const struct entry *tree, struct error *error);
+	int (*approve)(void *context, const struct entry *base, const struct entry *tree,
+		       struct error *error);
 	void *context;
 };
 

@@ -2,5 +2,6 @@
 
 const struct command_group publish_commands = {
 	"Publish",
-	(const struct command *const[]){ &snapshot_command, NULL },
+	(const struct command *const[]){ &snapshot_command, &wait_command, &rollback_command,
+					 &tag_command, &import_command, &config_command, NULL },
 };

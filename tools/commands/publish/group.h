@@ -2,4 +2,5 @@
 
 #include "tools/commands/groups.h"
 
-extern const struct command snapshot_command;
+extern const struct command snapshot_command, wait_command, rollback_command, tag_command,
+	import_command, config_command;

@@ -1,0 +1,13 @@
+/* What a program that reloads asks of a store, after signal_listen() has woken it. Any thread may.
+ */
+#pragma once
+
+#include "store/history/store.h"
+
+/* Sets @number to the current version, or 0, once every mount on this machine shows it. */
+int follower_current(struct store *store, uint64_t *number, struct error *error);
+
+/* Sets @numbers to an array of the uint64_t of each kept version in (@after, @last], oldest first.
+ */
+int follower_between(struct store *store, uint64_t after, uint64_t last, GArray **numbers,
+		     struct error *error);

@@ -1,0 +1,44 @@
+#include "store/live/waiting.h"
+
+#include <sys/eventfd.h>
+#include <time.h>
+
+#define FIRST_PAUSE_US (250 * G_TIME_SPAN_MILLISECOND)
+#define MAX_DOUBLINGS 20
+
+void wait_for_events(struct pollfd *fds, size_t count, gint64 deadline_us)
+{
+	struct timespec left;
+
+	do {
+		const gint64 left_us = deadline_us - g_get_monotonic_time();
+
+		left = (struct timespec){ MAX(left_us, 0) / G_USEC_PER_SEC,
+					  MAX(left_us, 0) % G_USEC_PER_SEC * 1000 };
+	} while (ppoll(fds, count, deadline_us == NEVER ? NULL : &left, NULL) < 0 &&
+		 errno == EINTR);
+}
+
+int bell_open(struct error *error)
+{
+	const int fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+
+	return fd >= 0 ? fd : error_from_errno(error, "cannot create an event descriptor");
+}
+
+void bell_ring(int fd)
+{
+	eventfd_write(fd, 1);
+}
+
+bool bell_answer(int fd)
+{
+	eventfd_t rings;
+
+	return eventfd_read(fd, &rings) == 0;
+}
+
+gint64 back_off_us(unsigned failures, gint64 limit_us)
+{
+	return MIN(FIRST_PAUSE_US << MIN(failures - 1, MAX_DOUBLINGS), limit_us);
+}

@@ -1,0 +1,22 @@
+/* What the background threads sleep on. Deadlines are in g_get_monotonic_time()'s microseconds. */
+#pragma once
+
+#include <poll.h>
+#include <stdbool.h>
+
+#include "store/base/error.h"
+
+#define NEVER G_MAXINT64
+
+/* Sleeps until one of @fds has an event, or @deadline_us. As in poll(2), a negative one has none.
+ */
+void wait_for_events(struct pollfd *fds, size_t count, gint64 deadline_us);
+
+/* A bell is a descriptor that polls readable from when any thread rings it until it is answered. */
+int bell_open(struct error *error);
+void bell_ring(int fd);
+/* Whether it had been rung. */
+bool bell_answer(int fd);
+
+/* The pause before the next try after so many @failures in a row, from 1. */
+gint64 back_off_us(unsigned failures, gint64 limit_us);

@@ -1,0 +1,12 @@
+/* Publishing an old tree again. No file data is read or written. */
+#pragma once
+
+#include "store/publish/publish.h"
+
+/*
+ * Makes this store's own tree what it was in version @number, and commits; what other writers have
+ * changed since stays. Returns -ENOENT if there is no such version, and -EINVAL if this store has
+ * never published.
+ */
+int rollback_to(struct writer *writer, uint64_t number, const struct publication *publication,
+		struct published *published, struct error *error);

@@ -1,0 +1,28 @@
+/* A series of snapshot directories that another tool left: their times, and their order. */
+#pragma once
+
+#include <stdbool.h>
+#include <time.h>
+
+#include "store/base/error.h"
+
+struct series_item {
+	char *path, *name;
+	/* The date in its name, in the local zone, or else its mtime. */
+	struct timespec time;
+	/* The same as a word that no time zone changes. */
+	char *stamp;
+};
+
+/* Reads a date, and a time of day if one follows, from anywhere in @name. Sets @is_utc for a "Z".
+ */
+bool series_date_in_name(const char *name, struct tm *date, bool *is_utc);
+
+/*
+ * If @folder holds a series, sets @paths to its members, to g_strfreev(); if not, to NULL. Returns
+ * -EINVAL for one that holds other things as well.
+ */
+int series_find_in(const char *folder, char ***paths, struct error *error);
+
+/* Sets @items to an array that owns a struct series_item for each directory, oldest first. */
+int series_load(const char *const *paths, GPtrArray **items, struct error *error);

@@ -1,0 +1,145 @@
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "store/history/resolve.h"
+#include "store/publish/import.h"
+#include "store/text/times.h"
+#include "tools/cli/json.h"
+#include "tools/cli/output.h"
+#include "tools/cli/progress.h"
+#include "tools/commands/publish/group.h"
+
+struct tally {
+	struct json_stream json;
+	uint64_t imported, unreadable;
+	struct timespec newest; /* of those imported */
+};
+
+static int find_series(const struct invocation *call, GPtrArray **items, struct error *error)
+{
+	const char *const *paths = (const char *const *)call->arguments + 1;
+	g_auto(GStrv) members = NULL;
+	int rc = 0;
+
+	if (!paths[1] && !option_given(call, "whole"))
+		rc = series_find_in(*paths, &members, error);
+	if (members)
+		paths = (const char *const *)members;
+	for (size_t i = 0; rc == 0 && paths[i]; i++)
+		rc = scan_check_source(call->arguments[0], paths[i], error);
+	return rc < 0 ? rc : series_load(paths, items, error);
+}
+
+/* @number is 0 for one that is not imported. */
+static void report(const struct invocation *call, struct tally *tally,
+		   const struct series_item *item, uint64_t number)
+{
+	if (option_given(call, "json")) {
+		json_t *object = json_object();
+
+		json_put_text(object, "path", item->path);
+		json_put_time(object, "time", item->time);
+		json_put_flag(object, "imported", number);
+		if (number)
+			json_put_number(object, "version", number);
+		json_stream_add(&tally->json, object);
+	} else if (number || option_given(call, "dry-run")) {
+		if (number)
+			printf("v%" PRIu64 "\t", number);
+		printf("%s\t", time_format(item->time).text);
+		output_name(item->path);
+		putchar('\n');
+	}
+	fflush(stdout);
+}
+
+static int import_each(struct invocation *call, struct store *store, const GPtrArray *items,
+		       struct tally *tally, struct error *error)
+{
+	struct import *import = import_new(store, option_texts(call, "exclude"), call->job);
+	int rc = 0;
+
+	for (guint i = 0; rc == 0 && i < items->len; i++) {
+		struct progress *progress = progress_start(call->job, "importing");
+		const struct series_item *item = items->pdata[i];
+		struct snapshot_result result;
+
+		rc = import_add(import, item, &result, error);
+		progress_stop(progress);
+		if (rc == 0)
+			report(call, tally, item, result.published.number);
+		if (rc == 0 && result.published.added) {
+			tally->imported++;
+			tally->unreadable += result.unreadable;
+			tally->newest = item->time;
+		}
+	}
+	import_free(import);
+	return rc;
+}
+
+static int import_all(struct invocation *call, const GPtrArray *items, struct tally *tally,
+		      struct error *error)
+{
+	SCOPED(store_release) struct store *store = NULL;
+	SCOPED(version_release) struct version *before = NULL;
+	int rc = invocation_open_store(call, call->arguments[0], STORE_CREATE, &store, error);
+
+	if (rc == 0 && version_open(store, "current", &before, error) < 0 && error->code != -ENOENT)
+		rc = error_code(error->code);
+	if (rc == 0)
+		rc = import_each(call, store, items, tally, error);
+	if (rc < 0)
+		return rc;
+	output_notice("imported %" PRIu64 " snapshot%s; %" PRIu64 " had been imported before",
+		      tally->imported, plural(tally->imported), items->len - tally->imported);
+	if (before && tally->imported && time_compare(tally->newest, before->time) < 0)
+		output_notice("current is now older than v%" PRIu64
+			      "; 'varve rollback STORE v%" PRIu64 "' brings that back",
+			      before->number, before->number);
+	return 0;
+}
+
+static int run(struct invocation *call, struct error *error)
+{
+	g_autoptr(GPtrArray) items = NULL;
+	struct tally tally = { 0 };
+	int rc = find_series(call, &items, error);
+
+	if (rc < 0)
+		return rc;
+	if (option_given(call, "dry-run")) {
+		for (guint i = 0; i < items->len; i++)
+			report(call, &tally, items->pdata[i], 0);
+	} else {
+		rc = import_all(call, items, &tally, error);
+	}
+	if (tally.json.count)
+		json_stream_end(&tally.json);
+	return rc < 0 ? rc : tally.unreadable ? STATUS_UNREADABLE : STATUS_DONE;
+}
+
+static const struct option_spec options[] = {
+	{ "dry-run", 'n', NULL, "only show the order and the times" },
+	{ "whole", 0, NULL, "take a lone DIR as one snapshot, whatever it holds" },
+	OPTION_EXCLUDE,
+	OPTION_JOBS,
+	OPTION_JSON,
+	{ 0 },
+};
+
+const struct command import_command = {
+	.name = "import",
+	.usage = "STORE DIR...",
+	.summary = "turn existing snapshot directories into versions",
+	.details =
+		"Each DIR becomes a version, oldest first, with the date in its name or else its\n"
+		"mtime. A lone DIR that holds daily.N, dated or vN directories stands for those.\n"
+		"They are only read, and one that was imported before is passed over.",
+	.examples = "varve import /srv/backup.varve /var/cache/rsnapshot\n"
+		    "varve import ~/thesis.varve ~/old/thesis-2026-* -n\n",
+	.options = options,
+	.min_arguments = 2,
+	.max_arguments = ANY_NUMBER,
+	.run = run,
+};
