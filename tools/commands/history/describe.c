@@ -1,0 +1,116 @@
+#include "tools/commands/history/describe.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "store/text/sizes.h"
+#include "store/text/times.h"
+
+struct file_type {
+	const char *name;
+	char letter;
+	enum colour colour;
+};
+
+static struct file_type type_of(const struct entry *entry)
+{
+	switch (entry->mode & S_IFMT) {
+	case S_IFREG:
+		return (struct file_type){ "file", '-',
+					   entry->mode & S_IXUSR ? COLOUR_GREEN : COLOUR_NONE };
+	case S_IFDIR:
+		return (struct file_type){ "directory", 'd', COLOUR_BLUE };
+	case S_IFLNK:
+		return (struct file_type){ "symlink", 'l', COLOUR_CYAN };
+	case S_IFIFO:
+		return (struct file_type){ "fifo", 'p', COLOUR_YELLOW };
+	case S_IFSOCK:
+		return (struct file_type){ "socket", 's', COLOUR_MAGENTA };
+	case S_IFCHR:
+		return (struct file_type){ "char_device", 'c', COLOUR_YELLOW };
+	default:
+		return (struct file_type){ "block_device", 'b', COLOUR_YELLOW };
+	}
+}
+
+const char *describe_type(const struct entry *entry)
+{
+	return type_of(entry).name;
+}
+
+static uint64_t size_of(const struct entry *entry)
+{
+	return S_ISDIR(entry->mode) ? entry->subtree.total_bytes : entry->size;
+}
+
+json_t *describe_as_json(json_t *object, const struct entry *entry)
+{
+	const struct digest root = entry_root(entry);
+	char mode[8];
+
+	snprintf(mode, sizeof(mode), "%04o", entry->mode & ALLPERMS);
+	json_put_text(object, "type", describe_type(entry));
+	json_put_number(object, "size", size_of(entry));
+	json_put_text(object, "mode", mode);
+	json_put_number(object, "uid", entry->uid);
+	json_put_number(object, "gid", entry->gid);
+	json_put_time(object, "mtime", entry->mtime);
+	json_put_digest(object, "root", &root);
+	if (S_ISDIR(entry->mode))
+		json_put_number(object, "files", entry->subtree.total_files);
+	else
+		json_put_number(object, "links", MAX(entry->link_count, 1));
+	if (S_ISLNK(entry->mode))
+		json_put_text(object, "target", entry->target);
+	if (S_ISCHR(entry->mode) || S_ISBLK(entry->mode)) {
+		json_put_number(object, "major", entry->device.major);
+		json_put_number(object, "minor", entry->device.minor);
+	}
+	return object;
+}
+
+void describe_name(const char *name, const struct entry *entry)
+{
+	fputs(output_colour(type_of(entry).colour), stdout);
+	output_name(name);
+	fputs(output_colour(COLOUR_NONE), stdout);
+}
+
+static void print_mode(const struct entry *entry)
+{
+	putchar(type_of(entry).letter);
+	for (unsigned who = 0; who < 3; who++) {
+		const uint32_t bits = entry->mode >> (6 - 3 * who);
+		const char *execute = !(entry->mode & (S_ISUID >> who)) ? "-x"
+				      : who < 2				? "Ss"
+									: "Tt";
+
+		printf("%c%c%c", bits & S_IROTH ? 'r' : '-', bits & S_IWOTH ? 'w' : '-',
+		       execute[bits & S_IXOTH]);
+	}
+}
+
+/* Owners are numbers: the version may come from a machine with other names for them. */
+void describe_at_length(const char *name, const struct entry *entry)
+{
+	struct size_text size = size_format(size_of(entry));
+
+	if (S_ISCHR(entry->mode) || S_ISBLK(entry->mode))
+		snprintf(size.text, sizeof(size.text), "%" PRIu32 ", %" PRIu32, entry->device.major,
+			 entry->device.minor);
+	print_mode(entry);
+	printf(" %5" PRIu32 " %5" PRIu32 " %10s  %s  ", entry->uid, entry->gid, size.text,
+	       time_format(entry->mtime).text);
+	describe_name(name, entry);
+	if (S_ISLNK(entry->mode)) {
+		fputs(" -> ", stdout);
+		output_name(entry->target);
+	}
+}
+
+json_t *describe_tag(const char *name)
+{
+	g_autofree char *readable = g_utf8_make_valid(name, -1);
+
+	return json_string(readable);
+}
