@@ -11,6 +11,8 @@ static const char *const steps[] = {
 	"INSERT INTO head VALUES (0, 0, 0, seal(0, 0, 0));"
 	"CREATE TABLE versions (number INTEGER PRIMARY KEY, seconds, nanoseconds, dropped, seal,"
 	" root, encoded, encoded_seal);"
+	"CREATE INDEX versions_by_time ON versions (seconds, nanoseconds);"
+	"CREATE INDEX dropped_versions ON versions (number) WHERE dropped;"
 	"CREATE TABLE tags (name PRIMARY KEY, number, seal) WITHOUT ROWID;"
 	"CREATE TABLE settings (name PRIMARY KEY, value, seal) WITHOUT ROWID;"
 	"CREATE TABLE packs (id INTEGER PRIMARY KEY AUTOINCREMENT, name UNIQUE, class, size, "
