@@ -12,6 +12,22 @@ struct pack_copies {
 	size_t count;
 };
 
+static inline bool pack_copies_have(const struct pack_copies *copies, uint32_t volume)
+{
+	for (size_t i = 0; i < copies->count; i++) {
+		if (copies->volumes[i] == volume)
+			return true;
+	}
+	return false;
+}
+
+/* Does nothing if @volume is among them already, or there is no room. */
+static inline void pack_copies_add(struct pack_copies *copies, uint32_t volume)
+{
+	if (copies->count < PACK_MAX_COPIES && !pack_copies_have(copies, volume))
+		copies->volumes[copies->count++] = volume;
+}
+
 struct pack_row {
 	uint64_t id; /* never reused within one catalog */
 	struct pack_name name;
@@ -37,6 +53,11 @@ int catalog_add_copy(struct catalog *transaction, const struct pack_name *pack, 
 		     struct error *error);
 int catalog_remove_copy(struct catalog *transaction, const struct pack_name *pack, uint32_t volume,
 			struct error *error);
+
+/* Counts the packs on @volume; with @only_there, just those that are on no other. */
+int catalog_count_copies(struct catalog *catalog, uint32_t volume, bool only_there, uint64_t *count,
+			 struct error *error);
+int catalog_remove_copies(struct catalog *transaction, uint32_t volume, struct error *error);
 
 /* Returns -ENOENT for an unknown pack. */
 int catalog_pack(struct catalog *catalog, const struct pack_name *name, struct pack_row *row,

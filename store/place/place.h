@@ -50,6 +50,8 @@ struct place {
 int place_open(const char *location, struct place **place, struct error *error);
 /* Accepts NULL. */
 void place_close(struct place *place);
+/* For SCOPED(). */
+void place_release(struct place **place);
 
 /* Whether place->location is a path. */
 bool place_is_directory(const struct place *place);

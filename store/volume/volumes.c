@@ -1,90 +1,328 @@
 #include "store/volume/volumes.h"
 
+#include "store/volume/mirror.h"
+#include "store/volume/pack_cache.h"
+
 struct volumes {
 	struct place *home;
+	struct pack_cache *cache;
+	atomic_uint_least64_t packs_short_of_copies;
+	/* Held over a whole load, so that an older roster never replaces a newer one. */
+	pthread_mutex_t loading;
+
+	pthread_mutex_t mutex; /* for the rest */
+	struct roster *roster;
+	GPtrArray *current; /* the struct volume of each member, in the roster's order */
+	GPtrArray *opened;  /* owns them; a reader may still be using one that has left */
 };
+
+static void destroy_volume(void *volume)
+{
+	volume_free(volume);
+}
 
 struct volumes *volumes_new(struct place *home)
 {
 	struct volumes *volumes = g_new0(struct volumes, 1);
 
 	volumes->home = home;
+	volumes->cache = pack_cache_new(home);
+	pthread_mutex_init(&volumes->loading, NULL);
+	pthread_mutex_init(&volumes->mutex, NULL);
+	volumes->roster = roster_new();
+	volumes->current = g_ptr_array_new();
+	volumes->opened = g_ptr_array_new_with_free_func(destroy_volume);
+	g_ptr_array_add(volumes->opened,
+			volume_new(&volumes->roster->members[0], home, &(struct marker){ 0 }));
+	g_ptr_array_add(volumes->current, volumes->opened->pdata[0]);
 	return volumes;
 }
 
 void volumes_free(struct volumes *volumes)
 {
+	if (!volumes)
+		return;
+	g_ptr_array_unref(volumes->current);
+	g_ptr_array_unref(volumes->opened);
+	roster_free(volumes->roster);
+	pack_cache_free(volumes->cache);
+	pthread_mutex_destroy(&volumes->mutex);
+	pthread_mutex_destroy(&volumes->loading);
 	g_free(volumes);
 }
 
-int volumes_load(struct volumes *volumes G_GNUC_UNUSED, struct catalog *catalog G_GNUC_UNUSED,
-		 struct error *error G_GNUC_UNUSED)
+static int open_volume(struct volumes *volumes, const struct roster *roster,
+		       const struct member *member, struct volume **volume, struct error *error)
 {
+	const struct marker marker = marker_of(roster->store_id ? roster->store_id : "", member->id,
+					       volumes->home->location);
+	struct place *place;
+	int rc;
+
+	for (guint i = 0; i < volumes->opened->len; i++) {
+		*volume = volumes->opened->pdata[i];
+		if ((*volume)->id == member->id &&
+		    (member->id == VOLUME_HOME ||
+		     strcmp((*volume)->place->location, member->location) == 0))
+			return 0;
+	}
+	rc = place_open(member->location, &place, error);
+	if (rc < 0)
+		return rc;
+	*volume = volume_new(member, place, &marker);
+	g_ptr_array_add(volumes->opened, *volume);
 	return 0;
 }
 
-bool volumes_knows(struct volumes *volumes G_GNUC_UNUSED, uint32_t volume)
+int volumes_use_roster(struct volumes *volumes, struct roster *roster, struct error *error)
 {
-	return volume == VOLUME_HOME;
+	struct volume *found[ROSTER_MAX_MEMBERS] = { 0 };
+	int rc = 0;
+
+	pthread_mutex_lock(&volumes->mutex);
+	for (size_t i = 0; rc == 0 && i < roster->count; i++)
+		rc = open_volume(volumes, roster, &roster->members[i], &found[i], error);
+	if (rc == 0) {
+		g_ptr_array_set_size(volumes->current, 0);
+		for (size_t i = 0; i < roster->count; i++) {
+			found[i]->log_is_current = false;
+			g_ptr_array_add(volumes->current, found[i]);
+		}
+		pack_cache_set_limit(volumes->cache, roster->cache_bytes);
+		roster_free(volumes->roster);
+		volumes->roster = g_steal_pointer(&roster);
+	}
+	pthread_mutex_unlock(&volumes->mutex);
+	roster_free(roster);
+	return rc;
+}
+
+int volumes_load(struct volumes *volumes, struct catalog *catalog, struct error *error)
+{
+	struct roster *roster;
+	int rc;
+
+	pthread_mutex_lock(&volumes->loading);
+	rc = roster_load(catalog, &roster, error);
+	if (rc == 0)
+		rc = volumes_use_roster(volumes, roster, error);
+	pthread_mutex_unlock(&volumes->loading);
+	return rc;
+}
+
+static struct volume *find_locked(struct volumes *volumes, uint32_t id)
+{
+	const struct member *member = roster_find(volumes->roster, id);
+
+	return member ? volumes->current->pdata[member - volumes->roster->members] : NULL;
+}
+
+struct volume *volumes_find(struct volumes *volumes, uint32_t id)
+{
+	struct volume *volume;
+
+	pthread_mutex_lock(&volumes->mutex);
+	volume = find_locked(volumes, id);
+	pthread_mutex_unlock(&volumes->mutex);
+	return volume;
+}
+
+GPtrArray *volumes_own(struct volumes *volumes)
+{
+	GPtrArray *own = g_ptr_array_new();
+
+	pthread_mutex_lock(&volumes->mutex);
+	for (guint i = 0; i < volumes->current->len; i++) {
+		struct volume *volume = volumes->current->pdata[i];
+
+		if (!volume->is_borrowed)
+			g_ptr_array_add(own, volume);
+	}
+	pthread_mutex_unlock(&volumes->mutex);
+	return own;
+}
+
+static int require(struct volumes *volumes, uint32_t id, struct volume **volume,
+		   struct error *error)
+{
+	*volume = volumes_find(volumes, id);
+	return *volume ? 0 : error_set(error, -ENODEV, "there is no volume %u", id);
+}
+
+bool volumes_knows(struct volumes *volumes, uint32_t volume)
+{
+	return volumes_find(volumes, volume) != NULL;
+}
+
+bool volumes_is_borrowed(struct volumes *volumes, uint32_t volume)
+{
+	const struct volume *found = volumes_find(volumes, volume);
+
+	return found && found->is_borrowed;
+}
+
+const char *volumes_location(struct volumes *volumes, uint32_t volume)
+{
+	const struct volume *found = volumes_find(volumes, volume);
+
+	return found ? found->place->location : NULL;
 }
 
 char **volumes_directories(struct volumes *volumes)
 {
-	return g_strdupv((char *[]){ volumes->home->location, NULL });
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+	char **directories = g_new0(char *, own->len + 1);
+
+	for (guint i = 0, count = 0; i < own->len; i++) {
+		const struct volume *volume = own->pdata[i];
+
+		if (place_is_directory(volume->place))
+			directories[count++] = g_strdup(volume->place->location);
+	}
+	return directories;
+}
+
+/* Returns the volumes that may take a new pack, best first, and sets how many should. */
+static GPtrArray *candidates_for(struct volumes *volumes, const struct pack_name *pack,
+				 size_t *wanted)
+{
+	GPtrArray *candidates = g_ptr_array_new();
+	uint32_t ids[ROSTER_MAX_MEMBERS];
+	size_t count;
+
+	pthread_mutex_lock(&volumes->mutex);
+	*wanted = volumes->roster->copies;
+	count = roster_order(volumes->roster, pack, ids);
+	if (pack->class == PACK_METADATA)
+		g_ptr_array_add(candidates, find_locked(volumes, VOLUME_HOME));
+	for (size_t i = 0; i < count; i++) {
+		if (pack->class == PACK_DATA || ids[i] != VOLUME_HOME)
+			g_ptr_array_add(candidates, find_locked(volumes, ids[i]));
+	}
+	pthread_mutex_unlock(&volumes->mutex);
+	return candidates;
+}
+
+/* Moves those that are nearly full to the end, from position @first on. */
+static void prefer_room(GPtrArray *candidates, guint first, size_t size)
+{
+	for (guint left = candidates->len - first, i = first; left > 0; left--) {
+		struct volume_space space;
+
+		volume_space(candidates->pdata[i], &space);
+		if (space.room_bytes < size)
+			g_ptr_array_add(candidates, g_ptr_array_remove_index(candidates, i));
+		else
+			i++;
+	}
 }
 
 int volumes_put_pack(struct volumes *volumes, const struct pack_name *pack, struct span file,
 		     struct pack_copies *copies, struct error *error)
 {
-	*copies = (struct pack_copies){ { VOLUME_HOME }, 1 };
-	return place_put(volumes->home, pack_path(pack).text, file, error);
+	size_t wanted;
+	g_autoptr(GPtrArray) candidates = candidates_for(volumes, pack, &wanted);
+
+	copies->count = 0;
+	if (candidates->len == 0)
+		return error_set(error, -ENOSPC,
+				 "no volume takes new data; see 'varve volume list'");
+	if (candidates->len > wanted)
+		prefer_room(candidates, pack->class == PACK_METADATA, file.size);
+	for (guint i = 0; i < candidates->len && copies->count < wanted; i++) {
+		struct volume *volume = candidates->pdata[i];
+
+		if (volume_put(volume, pack_path(pack).text, file, error) == 0)
+			copies->volumes[copies->count++] = volume->id;
+		else if (volume->id == VOLUME_HOME &&
+			 (pack->class == PACK_METADATA || !volume_is_full(error->code)))
+			return error_code(error->code);
+		else
+			volume_note_trouble(volume, error);
+	}
+	if (copies->count == 0)
+		return error_code(error->code);
+	volumes->packs_short_of_copies += copies->count < wanted;
+	return 0;
 }
 
 int volumes_read_pack(struct volumes *volumes, uint32_t volume, const struct pack_name *pack,
 		      uint64_t offset, size_t length, struct buffer *out, struct error *error)
 {
-	if (!volumes_knows(volumes, volume))
-		return error_set(error, -ENODEV, "there is no volume %u", volume);
-	return place_get(volumes->home, pack_path(pack).text, offset, length, out, error);
+	struct volume *found;
+	const int rc = require(volumes, volume, &found, error);
+
+	return rc < 0 ? rc : volume_get(found, pack_path(pack).text, offset, length, out, error);
+}
+
+/* A remote's folder may be on a network, whatever it looks like. */
+static bool is_far(const struct volume *volume)
+{
+	return !volume || volume->is_borrowed || !place_is_directory(volume->place);
 }
 
 int volumes_read_block(struct volumes *volumes, const struct location *location, struct buffer *out,
 		       struct error *error)
 {
+	const struct pack_path path = pack_path(&location->pack);
 	const size_t end = out->size + location->block.stored_size;
-	const int rc =
-		volumes_read_pack(volumes, location->volume, &location->pack,
-				  location->block.offset, location->block.stored_size, out, error);
+	struct volume *volume;
+	int rc = require(volumes, location->volume, &volume, error);
 
+	if (rc < 0)
+		return rc;
+	if (is_far(volume))
+		rc = pack_cache_read(volumes->cache, volume, location, out, error);
+	else
+		rc = volume_get(volume, path.text, location->block.offset,
+				location->block.stored_size, out, error);
 	if (rc == 0 && out->size != end)
-		return error_set(error, -EBADMSG, "%s is cut short",
-				 pack_path(&location->pack).text);
+		return error_set(error, -EBADMSG, "%s/%s is cut short", volume->place->location,
+				 path.text);
 	return rc;
 }
 
-void volumes_distrust_block(struct volumes *volumes G_GNUC_UNUSED,
-			    const struct location *location G_GNUC_UNUSED)
+void volumes_order_locations(struct volumes *volumes, struct location *locations, size_t count)
 {
+	for (size_t i = 0, near = 0; count > 1 && i < count; i++) {
+		const struct location location = locations[i];
+
+		if (is_far(volumes_find(volumes, location.volume)))
+			continue;
+		memmove(&locations[near + 1], &locations[near], (i - near) * sizeof(location));
+		locations[near++] = location;
+	}
+}
+
+void volumes_distrust_block(struct volumes *volumes, const struct location *location)
+{
+	if (is_far(volumes_find(volumes, location->volume)))
+		pack_cache_forget(volumes->cache, location);
 }
 
 int volumes_delete_pack(struct volumes *volumes, uint32_t volume, const struct pack_name *pack,
 			struct error *error)
 {
-	if (!volumes_knows(volumes, volume))
-		return error_set(error, -ENODEV, "there is no volume %u", volume);
-	return place_delete(volumes->home, pack_path(pack).text, error);
+	struct volume *found;
+	const int rc = require(volumes, volume, &found, error);
+
+	return rc < 0 || found->is_borrowed ? rc
+					    : volume_delete(found, pack_path(pack).text, error);
 }
 
 void volumes_discard_pack(struct volumes *volumes, const struct pack_name *pack)
 {
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
 	struct error ignored;
 
-	volumes_delete_pack(volumes, VOLUME_HOME, pack, &ignored);
+	for (guint i = 0; i < own->len; i++)
+		volume_delete(own->pdata[i], pack_path(pack).text, &ignored);
 }
 
 struct pack_search {
 	volumes_visit_fn visit;
 	void *context;
+	uint32_t volume;
 };
 
 static int visit_file(void *context, const struct place_file *file, struct error *error)
@@ -94,23 +332,133 @@ static int visit_file(void *context, const struct place_file *file, struct error
 
 	if (!pack_parse_path(file->name, &pack) || strcmp(file->name, pack_path(&pack).text) != 0)
 		return 0;
-	return search->visit(search->context, VOLUME_HOME, &pack, file->size, error);
+	return search->visit(search->context, search->volume, &pack, file->size, error);
 }
 
 int volumes_each_pack(struct volumes *volumes, volumes_visit_fn visit, void *context,
 		      struct error *error)
 {
-	return place_list(volumes->home, PACK_FOLDER, visit_file,
-			  &(struct pack_search){ visit, context }, error);
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+	struct failure absence = { 0 };
+
+	for (guint i = 0; i < own->len; i++) {
+		struct volume *volume = own->pdata[i];
+		int rc = volume_check(volume, error);
+
+		if (rc == 0)
+			rc = place_list(volume->place, PACK_FOLDER, visit_file,
+					&(struct pack_search){ visit, context, volume->id }, error);
+		if (rc == -ENODEV)
+			failure_record(&absence, error);
+		else if (rc < 0)
+			return rc;
+	}
+	return failure_result(&absence, error);
 }
 
+/* A volume that misses a file is caught up later, so its failure is only noted. */
 int volumes_put_log_file(struct volumes *volumes, const char *name, struct span file,
 			 struct error *error)
 {
-	return place_put(volumes->home, name, file, error);
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+	const int rc = place_put(volumes->home, name, file, error);
+
+	for (guint i = 1; rc == 0 && i < own->len; i++) {
+		struct volume *volume = own->pdata[i];
+		struct error trouble;
+
+		volume->log_is_current = false;
+		if (volume_check(volume, &trouble) < 0 ||
+		    mirror_put(volumes->home, volume->place, name, file, &trouble) < 0)
+			volume_note_trouble(volume, &trouble);
+	}
+	return rc;
+}
+
+static int delete_copy_of_log_file(struct volumes *volumes, struct volume *volume, const char *name,
+				   struct error *error)
+{
+	int rc = volume_check(volume, error);
+
+	/* It may have missed the file that this one was folded into. */
+	if (rc == 0 && !volume->log_is_current)
+		rc = mirror_catch_up(volumes->home, volume->place, MIRROR_BY_NAME, error);
+	volume->log_is_current = rc == 0;
+	return rc < 0 ? rc : volume_delete(volume, name, error);
 }
 
 int volumes_delete_log_file(struct volumes *volumes, const char *name, struct error *error)
 {
-	return place_delete(volumes->home, name, error);
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+	const int rc = place_delete(volumes->home, name, error);
+
+	for (guint i = 1; rc == 0 && i < own->len; i++) {
+		struct error trouble;
+
+		if (delete_copy_of_log_file(volumes, own->pdata[i], name, &trouble) < 0)
+			volume_note_trouble(own->pdata[i], &trouble);
+	}
+	return rc;
+}
+
+int volumes_fetch_log(struct volumes *volumes, struct error *error)
+{
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+	int fetched = 0;
+
+	for (guint i = 1; i < own->len; i++) {
+		struct volume *volume = own->pdata[i];
+		int rc = volume_check(volume, error);
+
+		if (rc == 0)
+			rc = mirror_fetch(volumes->home, volume->place, error);
+		if (rc < 0 && rc != -ENODEV)
+			return rc;
+		fetched += MAX(rc, 0);
+	}
+	return fetched;
+}
+
+/* The member is copied out, as @add runs a query, and a load takes the two locks the other way. */
+static int record_state(struct volumes *volumes, uint32_t id, bool offline, operation_visit_fn add,
+			void *context, struct error *error)
+{
+	g_autofree char *location = NULL;
+	const struct member *found;
+	struct member member = { 0 };
+
+	pthread_mutex_lock(&volumes->mutex);
+	found = roster_find(volumes->roster, id);
+	if (found && found->offline != offline) {
+		member = *found;
+		member.offline = offline;
+		member.location = location = g_strdup(found->location);
+	}
+	pthread_mutex_unlock(&volumes->mutex);
+	return location ? roster_record_member(&member, add, context, error) : 0;
+}
+
+int volumes_record_states(struct volumes *volumes, operation_visit_fn add, void *context,
+			  struct error *error)
+{
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+	int rc = 0;
+
+	for (guint i = 1; rc == 0 && i < own->len; i++) {
+		struct volume *volume = own->pdata[i];
+
+		rc = record_state(volumes, volume->id, !volume_attend(volume), add, context, error);
+	}
+	return rc;
+}
+
+void volumes_warn(struct volumes *volumes, struct job *job)
+{
+	g_autoptr(GPtrArray) own = volumes_own(volumes);
+
+	for (guint i = 0; i < own->len; i++)
+		volume_warn(own->pdata[i], job);
+	if (atomic_exchange(&volumes->packs_short_of_copies, 0))
+		job_warn(job, "some new data has fewer copies than it should; once enough volumes "
+			      "are active, run 'varve volume rebalance'");
 }

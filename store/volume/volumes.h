@@ -9,6 +9,8 @@
 /* The store's own directory. It holds the log and every metadata pack. */
 #define VOLUME_HOME 1
 
+struct roster;
+struct volume;
 struct volumes;
 
 /* Knows only the home volume until volumes_load(). Borrows @home. */
@@ -18,6 +20,14 @@ void volumes_free(struct volumes *volumes);
 
 /* Reads the volumes and their states from the settings in @catalog. Touches no volume. */
 int volumes_load(struct volumes *volumes, struct catalog *catalog, struct error *error);
+
+/* The same from a @roster, which it takes over, for a store that has no catalog. */
+int volumes_use_roster(struct volumes *volumes, struct roster *roster, struct error *error);
+
+/* A volume lives until volumes_free(). NULL if @id is not known. */
+struct volume *volumes_find(struct volumes *volumes, uint32_t id);
+/* Returns an array of the struct volume that are not borrowed, the home volume first. */
+GPtrArray *volumes_own(struct volumes *volumes);
 
 /* Whether @volume was in the last load. One that another process has added since was not. */
 bool volumes_knows(struct volumes *volumes, uint32_t volume);

@@ -1,0 +1,23 @@
+/*
+ * A volume's copy of the log. Records reach it in order, so one that has a record has all those
+ * before it. The caller holds the writer's lock, and has checked the volume's marker.
+ */
+#pragma once
+
+#include "store/place/place.h"
+
+/* Gives @copy the file @name, which has just been stored at @home, and whatever it has missed. */
+int mirror_put(struct place *home, struct place *copy, const char *name, struct span file,
+	       struct error *error);
+
+enum mirror_care {
+	MIRROR_BY_NAME,
+	MIRROR_BY_CONTENT /* also replaces damaged files */
+};
+
+/* Copies what @copy lacks, then deletes its files that @home has folded into others. */
+int mirror_catch_up(struct place *home, struct place *copy, enum mirror_care care,
+		    struct error *error);
+
+/* The other way: copies the whole files whose records @home lacks. Returns how many. */
+int mirror_fetch(struct place *home, struct place *copy, struct error *error);

@@ -1,0 +1,27 @@
+/*
+ * The disk cache for packs that lie far away. It holds aligned segments of them, each with a
+ * checksum, and may be deleted at any time. Processes share it. Safe from any thread.
+ */
+#pragma once
+
+#include "store/volume/volume.h"
+
+#define PACK_CACHE_FOLDER "pack-cache"
+#define PACK_CACHE_SEGMENT_BYTES ((size_t)256 << 10)
+
+struct pack_cache;
+
+/* Borrows @home, the store's directory. Keeps nothing until it has a limit. */
+struct pack_cache *pack_cache_new(struct place *home);
+void pack_cache_free(struct pack_cache *cache);
+
+void pack_cache_set_limit(struct pack_cache *cache, uint64_t limit_bytes);
+
+/*
+ * Appends the block at @location, or as much of it as there is, from the cache or else from
+ * @volume. Returns as volume_get() does: a cache that cannot be written is no failure.
+ */
+int pack_cache_read(struct pack_cache *cache, struct volume *volume,
+		    const struct location *location, struct buffer *out, struct error *error);
+
+void pack_cache_forget(struct pack_cache *cache, const struct location *location);
