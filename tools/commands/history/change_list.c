@@ -10,9 +10,13 @@ struct change_list {
 	bool differs;
 };
 
-const char *change_letter(const struct path_change *change)
+struct change_kind change_kind(const struct path_change *change)
 {
-	return !change->before ? "A" : !change->after ? "D" : "M";
+	if (!change->before)
+		return (struct change_kind){ "A", "added", COLOUR_GREEN };
+	if (!change->after)
+		return (struct change_kind){ "D", "deleted", COLOUR_RED };
+	return (struct change_kind){ "M", "changed", COLOUR_YELLOW };
 }
 
 static json_t *side_as_json(const struct entry *entry)
@@ -20,11 +24,11 @@ static json_t *side_as_json(const struct entry *entry)
 	return entry ? describe_as_json(json_object(), entry) : json_null();
 }
 
-static json_t *change_as_json(const struct path_change *change)
+json_t *change_as_json(const struct path_change *change)
 {
 	json_t *object = json_object();
 
-	json_put_text(object, "status", change_letter(change));
+	json_put_text(object, "status", change_kind(change).letter);
 	json_put_text(object, "path", change->path);
 	json_object_set_new(object, "before", side_as_json(change->before));
 	json_object_set_new(object, "after", side_as_json(change->after));
@@ -33,11 +37,9 @@ static json_t *change_as_json(const struct path_change *change)
 
 static void print_line(const struct path_change *change)
 {
-	const enum colour colour = !change->before  ? COLOUR_GREEN
-				   : !change->after ? COLOUR_RED
-						    : COLOUR_YELLOW;
+	const struct change_kind kind = change_kind(change);
 
-	printf("%s%s\t", output_colour(colour), change_letter(change));
+	printf("%s%s\t", output_colour(kind.colour), kind.letter);
 	output_name(change->path);
 	puts(output_colour(COLOUR_NONE));
 }
@@ -53,7 +55,7 @@ static int print_change(void *context, const struct path_change *change,
 	if (option_given(list->call, "json"))
 		json_stream_add(&list->json, change_as_json(change));
 	else if (option_given(list->call, "null"))
-		printf("%s\t%s%c", change_letter(change), change->path, '\0');
+		printf("%s\t%s%c", change_kind(change).letter, change->path, '\0');
 	else
 		print_line(change);
 	return 0;

@@ -3,6 +3,8 @@
 
 #include "store/browse/changes.h"
 #include "tools/cli/command.h"
+#include "tools/cli/json.h"
+#include "tools/cli/output.h"
 
 #define OPTION_METADATA                                                                 \
 	{                                                                               \
@@ -21,5 +23,10 @@
 int change_list_print(const struct invocation *call, struct objects *objects,
 		      const struct path_change *top, struct error *error);
 
-/* "A", "M" or "D". */
-const char *change_letter(const struct path_change *change);
+struct change_kind {
+	const char *letter, *word;
+	enum colour colour;
+};
+
+struct change_kind change_kind(const struct path_change *change);
+json_t *change_as_json(const struct path_change *change);

@@ -38,7 +38,7 @@ const char *describe_type(const struct entry *entry)
 	return type_of(entry).name;
 }
 
-static uint64_t size_of(const struct entry *entry)
+uint64_t describe_size(const struct entry *entry)
 {
 	return S_ISDIR(entry->mode) ? entry->subtree.total_bytes : entry->size;
 }
@@ -50,7 +50,7 @@ json_t *describe_as_json(json_t *object, const struct entry *entry)
 
 	snprintf(mode, sizeof(mode), "%04o", entry->mode & ALLPERMS);
 	json_put_text(object, "type", describe_type(entry));
-	json_put_number(object, "size", size_of(entry));
+	json_put_number(object, "size", describe_size(entry));
 	json_put_text(object, "mode", mode);
 	json_put_number(object, "uid", entry->uid);
 	json_put_number(object, "gid", entry->gid);
@@ -93,7 +93,7 @@ static void print_mode(const struct entry *entry)
 /* Owners are numbers: the version may come from a machine with other names for them. */
 void describe_at_length(const char *name, const struct entry *entry)
 {
-	struct size_text size = size_format(size_of(entry));
+	struct size_text size = size_format(describe_size(entry));
 
 	if (S_ISCHR(entry->mode) || S_ISBLK(entry->mode))
 		snprintf(size.text, sizeof(size.text), "%" PRIu32 ", %" PRIu32, entry->device.major,
@@ -108,9 +108,47 @@ void describe_at_length(const char *name, const struct entry *entry)
 	}
 }
 
-json_t *describe_tag(const char *name)
+struct writer_text describe_writer(const struct writer_id *writer)
 {
-	g_autofree char *readable = g_utf8_make_valid(name, -1);
+	struct writer_text hex;
 
-	return json_string(readable);
+	hex_encode(writer->bytes, WRITER_ID_SIZE, hex.text);
+	return hex;
+}
+
+/* Each name that is not UTF-8 is in "tags_base64" too. */
+static void put_tags(json_t *object, uint64_t number, const GPtrArray *tags)
+{
+	json_auto_t *names = json_array(), *exact_names = json_array();
+
+	for (guint i = 0; i < tags->len; i++) {
+		const struct tag *tag = tags->pdata[i];
+		json_auto_t *forms = NULL;
+
+		if (tag->number != number)
+			continue;
+		forms = json_object();
+		json_put_text(forms, "name", tag->name);
+		json_array_append(names, json_object_get(forms, "name"));
+		if (json_object_size(forms) > 1)
+			json_array_append(exact_names, json_object_get(forms, "name_base64"));
+	}
+	json_object_set(object, "tags", names);
+	if (json_array_size(exact_names))
+		json_object_set(object, "tags_base64", exact_names);
+}
+
+json_t *describe_version(json_t *object, const struct version *version, const GPtrArray *tags)
+{
+	json_put_number(object, "version", version->number);
+	json_put_time(object, "time", version->time);
+	json_put_text(object, "message", version->message);
+	put_tags(object, version->number, tags);
+	json_put_text(object, "writer", version->writer_name);
+	json_put_text(object, "writer_id", describe_writer(&version->writer).text);
+	json_put_digest(object, "root", &version->tree->subtree.root);
+	json_put_number(object, "files", version->tree->subtree.total_files);
+	json_put_number(object, "bytes", version->tree->subtree.total_bytes);
+	json_put_number(object, "bytes_added", version->bytes_added);
+	return object;
 }

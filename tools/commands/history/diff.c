@@ -2,16 +2,31 @@
 
 #include "store/history/resolve.h"
 #include "tools/commands/history/change_list.h"
+#include "tools/commands/history/diffstat.h"
 #include "tools/commands/history/group.h"
+#include "tools/commands/history/patch.h"
 
 static int check_options(const struct invocation *call, struct error *error)
 {
-	return history_at_most_one(call, (const char *[]){ "quiet", "null", "json", NULL }, error);
+	static const char *const rivals[][5] = {
+		{ "quiet", "null", "patch", "json", NULL },
+		{ "quiet", "null", "patch", "stat", NULL },
+		{ "metadata", "patch", "stat", NULL },
+	};
+	int rc = 0;
+
+	for (size_t i = 0; rc == 0 && i < G_N_ELEMENTS(rivals); i++)
+		rc = history_at_most_one(call, rivals[i], error);
+	return rc;
 }
 
 static int print_differences(const struct invocation *call, struct objects *objects,
 			     const struct path_change *top, struct error *error)
 {
+	if (option_given(call, "patch"))
+		return patch_print(call, objects, top, error);
+	if (option_given(call, "stat"))
+		return diffstat_print(call, objects, top, error);
 	return change_list_print(call, objects, top, error);
 }
 
@@ -51,7 +66,14 @@ static int run(struct invocation *call, struct error *error)
 }
 
 static const struct option_spec options[] = {
-	OPTION_QUIET, OPTION_METADATA, OPTION_NULL, OPTION_JSON, { 0 },
+	{ "patch", 'p', NULL, "print a unified patch, for 'patch -p1' or 'git apply'" },
+	{ "stat", 0, NULL, "count the lines added to and removed from each file" },
+	{ "text", 'a', NULL, "with -p or --stat, treat binary files as text" },
+	OPTION_QUIET,
+	OPTION_METADATA,
+	OPTION_NULL,
+	OPTION_JSON,
+	{ 0 },
 };
 
 const struct command diff_command = {

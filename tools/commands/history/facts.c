@@ -17,6 +17,12 @@ void facts_line(struct facts *facts, const char *label, const char *format, ...)
 			       output_colour(COLOUR_NONE), escaped);
 }
 
+void facts_paragraph(struct facts *facts)
+{
+	if (facts->text->len)
+		g_string_append_c(facts->text, '\n');
+}
+
 json_t *facts_array(struct facts *facts, const char *key)
 {
 	json_t *array = json_array();

@@ -17,6 +17,9 @@ struct facts {
 void facts_line(struct facts *facts, const char *label, const char *format, ...)
 	G_GNUC_PRINTF(3, 4);
 
+/* Sets the next lines apart from those before. */
+void facts_paragraph(struct facts *facts);
+
 /* Adds an empty array to the JSON, and returns it. */
 json_t *facts_array(struct facts *facts, const char *key);
 

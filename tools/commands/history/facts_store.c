@@ -1,8 +1,7 @@
 #include <inttypes.h>
 
-#include "store/catalog/packs.h"
+#include "store/search/census.h"
 #include "store/text/sizes.h"
-#include "tools/cli/output.h"
 #include "tools/commands/history/facts.h"
 
 static int add_versions(struct facts *facts, struct error *error)
@@ -26,20 +25,23 @@ static int add_versions(struct facts *facts, struct error *error)
 	return 0;
 }
 
-static int add_packs(struct facts *facts, struct error *error)
+static int add_sizes(struct facts *facts, struct error *error)
 {
-	g_autoptr(GArray) rows = NULL;
-	const int rc = catalog_packs(store_catalog(facts->store), &rows, error);
-	uint64_t bytes = 0;
+	struct saving saving;
+	const int rc = census_saving(facts->store, &saving, error);
 
 	if (rc < 0)
 		return rc;
-	for (guint i = 0; i < rows->len; i++)
-		bytes += g_array_index(rows, struct pack_row, i).size;
-	facts_line(facts, "stored", "%s in %u pack%s", size_format(bytes).text, rows->len,
-		   plural(rows->len));
-	json_put_number(facts->json, "packs", rows->len);
-	json_put_number(facts->json, "stored_bytes", bytes);
+	facts_line(facts, "as copies", "%s", size_format(saving.logical_bytes).text);
+	facts_line(facts, "unique", "%s; deduplication saves %s (%.0f%%)",
+		   size_format(saving.unique_bytes).text, size_format(saving.saved_bytes).text,
+		   100 * (double)saving.saved_bytes / (double)MAX(saving.logical_bytes, 1));
+	facts_line(facts, "stored", "%s, compressed and with metadata",
+		   size_format(saving.stored_bytes).text);
+	json_put_number(facts->json, "logical_bytes", saving.logical_bytes);
+	json_put_number(facts->json, "unique_bytes", saving.unique_bytes);
+	json_put_number(facts->json, "saved_bytes", saving.saved_bytes);
+	json_put_number(facts->json, "stored_bytes", saving.stored_bytes);
 	return 0;
 }
 
@@ -47,8 +49,9 @@ int facts_of_store(struct facts *facts, struct error *error)
 {
 	int rc;
 
+	facts_paragraph(facts);
 	facts_line(facts, "store", "%s", store_path(facts->store));
 	json_put_text(facts->json, "store", store_path(facts->store));
 	rc = add_versions(facts, error);
-	return rc < 0 ? rc : add_packs(facts, error);
+	return rc < 0 ? rc : add_sizes(facts, error);
 }

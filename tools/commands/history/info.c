@@ -20,18 +20,28 @@ static int open_subject(struct invocation *call, struct store **store, struct ve
 	return rc == -ENOENT && !option_given(call, "shards") ? 0 : rc;
 }
 
+/* A section that fails, as on damage, leaves the others to say what they can. */
 static int gather(struct facts *facts, struct error *error)
 {
+	static const struct {
+		int (*add)(struct facts *facts, struct error *error);
+		bool needs_version;
+	} sections[] = {
+		{ facts_of_version, true },
+		{ facts_of_contents, true },
+		{ facts_of_store, false },
+		{ facts_of_processes, false },
+	};
 	int rc = 0;
 
-	if (facts->version) {
-		rc = facts_of_version(facts, error);
-		g_string_append_c(facts->text, '\n');
-	} else {
-		json_object_set_new(facts->json, "version", json_null());
-		json_object_set_new(facts->json, "root", json_null());
+	json_object_set_new(facts->json, "version", json_null());
+	json_object_set_new(facts->json, "root", json_null());
+	for (size_t i = 0; i < G_N_ELEMENTS(sections); i++) {
+		if ((facts->version || !sections[i].needs_version) &&
+		    sections[i].add(facts, error) < 0)
+			rc = error_code(error->code);
 	}
-	return rc < 0 ? rc : facts_of_store(facts, error);
+	return rc;
 }
 
 static int run(struct invocation *call, struct error *error)
@@ -52,13 +62,11 @@ static int run(struct invocation *call, struct error *error)
 	if (rc == 0 && with_shards)
 		rc = shards_list(store_objects(store), version->tree, facts_array(&facts, "shards"),
 				 error);
-	if (rc < 0)
-		return rc;
 	if (as_json)
 		json_print(json_incref(json));
 	else
 		fputs(text->str, stdout);
-	return STATUS_DONE;
+	return rc;
 }
 
 static const struct option_spec options[] = {
