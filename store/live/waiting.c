@@ -6,6 +6,14 @@
 #define FIRST_PAUSE_US (250 * G_TIME_SPAN_MILLISECOND)
 #define MAX_DOUBLINGS 20
 
+int thread_start(pthread_t *thread, void *(*run)(void *), void *argument, struct error *error)
+{
+	if (pthread_create(thread, NULL, run, argument) != 0)
+		return error_set(error, -EAGAIN,
+				 "cannot start a thread; raise the process's limits");
+	return 0;
+}
+
 void wait_for_events(struct pollfd *fds, size_t count, gint64 deadline_us)
 {
 	struct timespec left;

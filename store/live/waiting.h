@@ -1,12 +1,15 @@
-/* What the background threads sleep on. Deadlines are in g_get_monotonic_time()'s microseconds. */
+/* How background threads start and sleep. Deadlines are as from g_get_monotonic_time(). */
 #pragma once
 
 #include <poll.h>
+#include <pthread.h>
 #include <stdbool.h>
 
 #include "store/base/error.h"
 
 #define NEVER G_MAXINT64
+
+int thread_start(pthread_t *thread, void *(*run)(void *), void *argument, struct error *error);
 
 /* Sleeps until one of @fds has an event, or @deadline_us. As in poll(2), a negative one has none.
  */

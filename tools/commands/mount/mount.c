@@ -1,57 +1,65 @@
 #include "fs/mount.h"
 
-#include <poll.h>
-#include <signal.h>
-#include <sys/signalfd.h>
-
 #include "fs/point.h"
-#include "store/base/file.h"
+#include "store/base/mounts.h"
+#include "store/base/path.h"
 #include "tools/commands/mount/detach.h"
 #include "tools/commands/mount/group.h"
+#include "tools/commands/publish/service.h"
 
-static int block_ending_signals(void)
+static void show_version(void *presence, uint64_t number)
 {
-	sigset_t signals;
-
-	sigemptyset(&signals);
-	sigaddset(&signals, SIGINT);
-	sigaddset(&signals, SIGTERM);
-	sigaddset(&signals, SIGHUP);
-	pthread_sigmask(SIG_BLOCK, &signals, NULL);
-	return signalfd(-1, &signals, SFD_CLOEXEC);
+	presence_set_version(presence, number);
 }
 
-static int serve(struct invocation *call, const char *point, const struct mount_options *options,
+static int serve(struct service *service, const char *point, struct mount_options *options,
 		 struct detachment *detachment, struct error *error)
 {
-	SCOPED(store_release) struct store *store = NULL;
-	SCOPED(file_close) int signal_fd = block_ending_signals();
-	struct mount *mount;
-	int rc = invocation_open_store(call, call->arguments[0], 0, &store, error);
+	struct mount *mount = NULL;
+	int rc = service_open(service, point, error);
 
-	if (rc == 0)
-		rc = mount_start(store, point, options, call->job, &mount, error);
-	if (rc != 0)
+	if (rc < 0)
 		return rc;
-	if (detachment->in_daemon)
+	options->on_current = show_version;
+	options->context = reporter_presence(background_reporter(service->background));
+	rc = mount_start(service->store, point, options, service->call->job, &mount, error);
+	if (rc == 0)
+		rc = service_start(service, error);
+	if (rc == 0 && detachment->in_daemon) {
+		service_use_syslog(service);
 		detach_finish(detachment);
-	while (poll((struct pollfd[]){ { signal_fd, POLLIN, 0 },
-				       { mount_ended_fd(mount), POLLIN, 0 } },
-		    2, -1) < 0)
-		continue;
+	}
+	if (rc == 0)
+		rc = service_run(service, mount_ended_fd(mount), error);
 	mount_stop(mount);
-	return STATUS_DONE;
+	return rc;
+}
+
+static int check_source(const char *source, const char *point, struct error *error)
+{
+	g_autofree char *resolved = source ? mounts_resolve(source) : NULL;
+
+	if (resolved && path_is_within(resolved, point))
+		return error_set(error, -EINVAL,
+				 "a mount on %s would hide %s; mount somewhere else", point,
+				 source);
+	return 0;
 }
 
 static int run(struct invocation *call, struct error *error)
 {
 	SCOPED(mount_options_release) struct mount_options options = { 0 };
+	SCOPED(service_release) struct service service = { 0 };
 	struct detachment detachment = { 0 };
 	g_autofree char *point = NULL;
-	int rc = mount_options_parse(option_texts(call, "options"), &options, error);
+	int rc = service_prepare(&service, call, option_text(call, "watch"), error);
 
 	if (rc == 0)
+		rc = mount_options_parse(option_texts(call, "options"), &options, error);
+	if (rc == 0)
 		rc = point_prepare(call->arguments[0], call->arguments[1], &options, &point, error);
+	if (rc == 0)
+		rc = check_source(service.source, point, error);
 	if (rc < 0)
 		return rc;
 	if (!option_given(call, "foreground")) {
@@ -59,13 +67,15 @@ static int run(struct invocation *call, struct error *error)
 		if (!detachment.in_daemon)
 			return rc;
 	}
-	return serve(call, point, &options, &detachment, error);
+	return serve(&service, point, &options, &detachment, error);
 }
 
 static const struct option_spec options[] = {
-	{ "foreground", 'f', NULL, "stay in the foreground, and log to stderr" },
+	{ "foreground", 'f', NULL, "stay in the foreground, and log to stderr instead of syslog" },
 	{ "options", 'o', "OPTIONS",
 	  "allow_other, nosymfollow, nonempty, or others of mount.fuse3(8)" },
+	{ "watch", 0, "DIR", "publish DIR whenever it changes" },
+	SERVICE_OPTIONS,
 	{ 0 },
 };
 
@@ -74,8 +84,14 @@ const struct command mount_command = {
 	.usage = "STORE MNT",
 	.summary = "show every version under MNT, read-only",
 	.details =
-		"MNT holds current, v<N>, tags/, at/ and history/. Returns once the mount answers.",
-	.examples = "varve mount ~/notes.varve ~/history\n",
+		"MNT holds current, v<N>, tags/, at/ and history/. Returns once the mount "
+		"answers,\n"
+		"and has caught up with DIR and REMOTE. With either, it creates STORE if that is\n"
+		"absent or empty. Unmounting it, or SIGTERM, publishes what is pending.",
+	.examples = "varve mount ~/notes.varve ~/history\n"
+		    "varve mount ~/notes.varve ~/history --watch ~/notes\n"
+		    "varve mount /srv/site.varve /srv/site --sync s3://team/site --on-publish "
+		    "'nginx -s reload'\n",
 	.options = options,
 	.min_arguments = 2,
 	.max_arguments = 2,

@@ -2,6 +2,7 @@
 
 const struct command_group publish_commands = {
 	"Publish",
-	(const struct command *const[]){ &snapshot_command, &wait_command, &rollback_command,
-					 &tag_command, &import_command, &config_command, NULL },
+	(const struct command *const[]){ &snapshot_command, &watch_command, &wait_command,
+					 &rollback_command, &tag_command, &import_command,
+					 &config_command, NULL },
 };

@@ -28,24 +28,11 @@ static int read_publication(const struct invocation *call, struct publication *p
 	return time_parse(option_text(call, "time"), time_now(), TIME_START, time, error);
 }
 
-static void report(const struct invocation *call, const struct snapshot_result *result)
+json_t *snapshot_to_json(const struct snapshot_result *result)
 {
 	const struct published *published = &result->published;
-	json_t *object;
+	json_t *object = json_object();
 
-	if (!option_given(call, "json")) {
-		if (!published->added)
-			output_notice("nothing has changed since v%" PRIu64, published->number);
-		else
-			output_notice("v%" PRIu64 ": %" PRIu64 " file%s, %s; %" PRIu64
-				      " read, %s added",
-				      published->number, result->files, plural(result->files),
-				      size_format(result->bytes).text, result->files_read,
-				      size_format(published->bytes_added).text);
-		printf("v%" PRIu64 "\n", published->number);
-		return;
-	}
-	object = json_object();
 	json_put_number(object, "version", published->number);
 	json_put_digest(object, "root", &published->root);
 	json_put_flag(object, "changed", published->added);
@@ -54,7 +41,21 @@ static void report(const struct invocation *call, const struct snapshot_result *
 	json_put_number(object, "files_read", result->files_read);
 	json_put_number(object, "bytes_added", published->bytes_added);
 	json_put_number(object, "unreadable", result->unreadable);
-	json_print(object);
+	return object;
+}
+
+static void report(const struct snapshot_result *result)
+{
+	const struct published *published = &result->published;
+
+	if (!published->added)
+		output_notice("nothing has changed since v%" PRIu64, published->number);
+	else
+		output_notice("v%" PRIu64 ": %" PRIu64 " file%s, %s; %" PRIu64 " read, %s added",
+			      published->number, result->files, plural(result->files),
+			      size_format(result->bytes).text, result->files_read,
+			      size_format(published->bytes_added).text);
+	printf("v%" PRIu64 "\n", published->number);
 }
 
 static int take(struct invocation *call, const struct snapshot_options *options,
@@ -91,7 +92,10 @@ static int run(struct invocation *call, struct error *error)
 	progress_stop(progress);
 	if (rc < 0)
 		return rc;
-	report(call, &result);
+	if (option_given(call, "json"))
+		json_print(snapshot_to_json(&result));
+	else
+		report(&result);
 	return result.unreadable ? STATUS_UNREADABLE : STATUS_DONE;
 }
 

@@ -1,0 +1,25 @@
+/* The user's command that runs when a store's current version moves on. For one thread. */
+#pragma once
+
+#include "store/history/store.h"
+#include "store/live/reporter.h"
+
+struct hook_options {
+	const char *command;	 /* for sh -c */
+	const char *directory;	 /* where it runs */
+	const char *mount_point; /* the mount to prefer, or NULL */
+	const char *source;	 /* or NULL */
+};
+
+struct hook {
+	struct store *store;
+	struct reporter *reporter;
+	struct hook_options options;
+	uint64_t announced; /* the last version that it has run for, or needs not */
+};
+
+/*
+ * Runs the command and waits for it, if there is a newer version; that stays pinned meanwhile. A
+ * command that fails is reported, and not run again for that version. Cancelling @job kills it.
+ */
+int hook_announce(struct hook *hook, struct job *job, struct error *error);

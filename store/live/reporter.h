@@ -1,0 +1,39 @@
+/* Where background work tells what happens: a log, and the status in "info". Safe from any thread.
+ */
+#pragma once
+
+#include "store/live/presence.h"
+
+enum report_level {
+	REPORT_NOTE,
+	REPORT_WARNING,
+	REPORT_FAILURE
+};
+
+typedef void (*report_fn)(void *context, enum report_level level, const char *message);
+
+struct reporter;
+
+/* Borrows @presence. */
+struct reporter *reporter_new(struct presence *presence, report_fn log, void *context);
+/* Accepts NULL. */
+void reporter_free(struct reporter *reporter);
+
+struct presence *reporter_presence(struct reporter *reporter);
+
+/* A warning that was logged a short while ago is not repeated. A failure is also the last error. */
+void report(struct reporter *reporter, enum report_level level, const char *format, ...)
+	G_GNUC_PRINTF(3, 4);
+
+/* The failures in a row of something that is tried until it works. Starts as { 0 }. */
+struct setbacks {
+	unsigned count;
+	int code; /* of the last */
+};
+
+/* Counts an attempt to do @action, which failed unless @error is NULL. Logs only what is news. */
+void report_attempt(struct reporter *reporter, struct setbacks *setbacks, const char *action,
+		    const struct error *error);
+
+/* For job.warn, whose context is then the reporter. */
+void report_warning(void *reporter, const char *message);

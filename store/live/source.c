@@ -1,0 +1,181 @@
+#include "store/live/source.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <linux/magic.h>
+#include <mntent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/vfs.h>
+
+#include "store/base/file.h"
+#include "store/base/path.h"
+
+#define MOUNT_TABLE "/proc/self/mounts"
+#define MOUNT_LINE_BYTES (10 * PATH_MAX)
+
+/* An inode's number is reused at once, but not with the same time of birth. */
+struct identity {
+	uint64_t device_major, device_minor, inode;
+	int64_t born_seconds, born_nanoseconds;
+};
+
+struct source {
+	const char *path;
+	int mounts_fd;
+	GPtrArray *mounts; /* as last seen */
+	char *mount_point; /* of the filesystem that the approved directory is on; or NULL */
+	struct identity approved, examined;
+};
+
+/* The mount points above, on and in the source, in mounting order. */
+static GPtrArray *related_mounts(const char *resolved)
+{
+	GPtrArray *points = g_ptr_array_new_with_free_func(g_free);
+	FILE *table = setmntent(MOUNT_TABLE, "re");
+	char line[MOUNT_LINE_BYTES];
+	struct mntent row;
+
+	if (!table)
+		return points;
+	while (getmntent_r(table, &row, line, sizeof(line))) {
+		if (path_is_within(resolved, row.mnt_dir) || path_is_within(row.mnt_dir, resolved))
+			g_ptr_array_add(points, g_strdup(row.mnt_dir));
+	}
+	endmntent(table);
+	return points;
+}
+
+static char *resolve(const char *path)
+{
+	char resolved[PATH_MAX];
+
+	return g_strdup(realpath(path, resolved) ? resolved : path);
+}
+
+/* Returns a path to g_free(). */
+static char *find_mount_point(const char *resolved)
+{
+	g_autoptr(GPtrArray) points = related_mounts(resolved);
+	const char *deepest = "/";
+
+	for (guint i = 0; i < points->len; i++) {
+		if (path_is_within(resolved, points->pdata[i]) &&
+		    path_is_within(points->pdata[i], deepest))
+			deepest = points->pdata[i];
+	}
+	return g_strdup(deepest);
+}
+
+struct source *source_new(const char *path)
+{
+	struct source *source = g_new0(struct source, 1);
+	g_autofree char *resolved = resolve(path);
+
+	source->path = path;
+	source->mounts_fd = open(MOUNT_TABLE, O_RDONLY | O_CLOEXEC);
+	source->mounts = related_mounts(resolved);
+	return source;
+}
+
+void source_free(struct source *source)
+{
+	file_close(&source->mounts_fd);
+	g_ptr_array_unref(source->mounts);
+	g_free(source->mount_point);
+	g_free(source);
+}
+
+int source_mounts_fd(const struct source *source)
+{
+	return source->mounts_fd;
+}
+
+bool source_mounts_changed(struct source *source)
+{
+	g_autofree char *resolved = resolve(source->path);
+	g_autoptr(GPtrArray) before = source->mounts;
+	bool changed;
+
+	source->mounts = related_mounts(resolved);
+	changed = before->len != source->mounts->len;
+	for (guint i = 0; !changed && i < before->len; i++)
+		changed = strcmp(before->pdata[i], source->mounts->pdata[i]) != 0;
+	return changed;
+}
+
+bool source_is_remote(const struct source *source)
+{
+	static const uint32_t types[] = { NFS_SUPER_MAGIC,  CIFS_SUPER_MAGIC, SMB2_SUPER_MAGIC,
+					  CEPH_SUPER_MAGIC, V9FS_MAGIC,	      AFS_FS_MAGIC };
+	struct statfs filesystem;
+
+	if (statfs(source->path, &filesystem) < 0)
+		return false;
+	for (size_t i = 0; i < G_N_ELEMENTS(types); i++) {
+		if ((uint32_t)filesystem.f_type == types[i])
+			return true;
+	}
+	return false;
+}
+
+static int identify(const struct source *source, struct identity *identity, struct error *error)
+{
+	struct statx status;
+
+	if (statx(AT_FDCWD, source->path, 0, STATX_INO | STATX_BTIME, &status) < 0)
+		return error_set(error, -ENOMEDIUM, "the source %s is gone (%s)", source->path,
+				 g_strerror(errno));
+	if (!(status.stx_mask & STATX_BTIME))
+		status.stx_btime = (struct statx_timestamp){ 0 };
+	*identity = (struct identity){ status.stx_dev_major, status.stx_dev_minor, status.stx_ino,
+				       status.stx_btime.tv_sec, status.stx_btime.tv_nsec };
+	return 0;
+}
+
+static bool is_same(const struct identity *a, const struct identity *b)
+{
+	return memcmp(a, b, sizeof(*a)) == 0;
+}
+
+int source_examine(struct source *source, struct error *error)
+{
+	g_autofree char *resolved = NULL, *mount_point = NULL;
+	const int rc = identify(source, &source->examined, error);
+
+	if (rc < 0 || is_same(&source->examined, &source->approved))
+		return rc;
+	resolved = resolve(source->path);
+	mount_point = find_mount_point(resolved);
+	if (source->mount_point && path_is_within(resolved, source->mount_point) &&
+	    !path_is_within(mount_point, source->mount_point))
+		return error_set(error, -ENOMEDIUM, "the source %s is gone (%s is not mounted)",
+				 source->path, source->mount_point);
+	return 1;
+}
+
+int source_approve(struct source *source, const struct entry *base, const struct entry *tree,
+		   struct error *error)
+{
+	g_autofree char *resolved = NULL;
+	struct identity now;
+	const int rc = identify(source, &now, error);
+
+	if (rc < 0)
+		return rc;
+	if (!is_same(&now, &source->examined))
+		return error_set(error, -ENOMEDIUM, "the source %s was replaced while it was read",
+				 source->path);
+	if (is_same(&now, &source->approved))
+		return 0;
+	if (base && base->subtree.entries && !tree->subtree.entries)
+		return error_set(error, -ENOMEDIUM,
+				 "the source %s is empty, as if its disk were not mounted; if that "
+				 "is right, run 'varve snapshot'",
+				 source->path);
+	resolved = resolve(source->path);
+	g_free(source->mount_point);
+	source->mount_point = find_mount_point(resolved);
+	source->approved = now;
+	return 0;
+}

@@ -1,0 +1,221 @@
+#include "store/live/watches.h"
+
+#include <pthread.h>
+#include <stdio.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "store/base/job.h"
+#include "store/base/path.h"
+
+/* A write through a mapping shows only as IN_CLOSE_WRITE. */
+#define DIRECTORY_EVENTS                                                            \
+	(IN_CREATE | IN_DELETE | IN_MOVE | IN_MODIFY | IN_CLOSE_WRITE | IN_ATTRIB | \
+	 IN_EXCL_UNLINK | IN_ONLYDIR | IN_MASK_ADD)
+#define UPROOTING_EVENTS (IN_MOVE_SELF | IN_DELETE_SELF)
+#define READ_BYTES 65536
+
+/* A directory has several paths if it is bind-mounted, or was scanned on both sides of a move. */
+struct watch {
+	int descriptor;
+	const char *path; /* in the same allocation */
+};
+
+struct watches {
+	int fd;
+	pthread_mutex_t mutex;
+	GTree *by_path;		   /* owns the struct watch that are its keys */
+	GHashTable *by_descriptor; /* a GPtrArray of them */
+	struct failure failure;
+};
+
+/* With "/" before every other byte, a directory's descendants follow it without a break. */
+static int rank(char byte)
+{
+	return byte == '\0' ? 0 : byte == '/' ? 1 : (uint8_t)byte + 1;
+}
+
+static int compare_watches(const void *left, const void *right, void *context G_GNUC_UNUSED)
+{
+	const struct watch *a = left, *b = right;
+	size_t i = 0;
+
+	while (a->path[i] && a->path[i] == b->path[i])
+		i++;
+	return a->path[i] != b->path[i] ? rank(a->path[i]) - rank(b->path[i])
+					: a->descriptor - b->descriptor;
+}
+
+static void free_aliases(void *aliases)
+{
+	g_ptr_array_unref(aliases);
+}
+
+static int describe_failure(struct error *error)
+{
+	if (errno == EMFILE || errno == ENOSPC)
+		return error_set(error, -ENOSPC, "inotify's limit is reached (raise fs.inotify.%s)",
+				 errno == EMFILE ? "max_user_instances" : "max_user_watches");
+	return error_from_errno(error, "inotify does not work here");
+}
+
+/* Any directory or symlink on the way can take the source with it. Some may be unreadable. */
+static void watch_ancestry(int fd, const char *source)
+{
+	for (const char *end = source; *end;) {
+		g_autofree char *prefix = NULL;
+
+		end = strchrnul(end + 1, '/');
+		prefix = g_strndup(source, (size_t)(end - source));
+		inotify_add_watch(fd, prefix, UPROOTING_EVENTS | IN_DONT_FOLLOW);
+		inotify_add_watch(fd, prefix, UPROOTING_EVENTS);
+	}
+}
+
+int watches_open(const char *source, struct watches **out, struct error *error)
+{
+	const int fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+	struct watches *watches;
+
+	if (fd < 0)
+		return describe_failure(error);
+	watch_ancestry(fd, source);
+	watches = g_new0(struct watches, 1);
+	watches->fd = fd;
+	pthread_mutex_init(&watches->mutex, NULL);
+	watches->by_path = g_tree_new_full(compare_watches, NULL, g_free, NULL);
+	watches->by_descriptor = g_hash_table_new_full(NULL, NULL, NULL, free_aliases);
+	*out = watches;
+	return 0;
+}
+
+void watches_close(struct watches *watches)
+{
+	if (!watches)
+		return;
+	close(watches->fd);
+	g_hash_table_unref(watches->by_descriptor);
+	g_tree_unref(watches->by_path);
+	pthread_mutex_destroy(&watches->mutex);
+	g_free(watches);
+}
+
+int watches_fd(const struct watches *watches)
+{
+	return watches->fd;
+}
+
+static GPtrArray *aliases_of(const struct watches *watches, int descriptor)
+{
+	return g_hash_table_lookup(watches->by_descriptor, GINT_TO_POINTER(descriptor));
+}
+
+static void remember(struct watches *watches, int descriptor, const char *path)
+{
+	const size_t size = strlen(path) + 1;
+	struct watch *watch = g_malloc(sizeof(*watch) + size);
+
+	*watch = (struct watch){ descriptor, memcpy(watch + 1, path, size) };
+	g_tree_insert(watches->by_path, watch, NULL);
+	if (!aliases_of(watches, descriptor))
+		g_hash_table_insert(watches->by_descriptor, GINT_TO_POINTER(descriptor),
+				    g_ptr_array_new());
+	g_ptr_array_add(aliases_of(watches, descriptor), watch);
+}
+
+static void forget(struct watches *watches, struct watch *watch)
+{
+	GPtrArray *aliases = aliases_of(watches, watch->descriptor);
+
+	g_ptr_array_remove_fast(aliases, watch);
+	if (aliases->len == 0) {
+		inotify_rm_watch(watches->fd, watch->descriptor);
+		g_hash_table_remove(watches->by_descriptor, GINT_TO_POINTER(watch->descriptor));
+	}
+	g_tree_remove(watches->by_path, watch);
+}
+
+void watches_add(struct watches *watches, int directory_fd, const char *path)
+{
+	struct watch watch = { .path = path };
+	char by_fd[32];
+
+	/* This is the directory that will be listed, wherever it has moved, and however deep. */
+	snprintf(by_fd, sizeof(by_fd), "/proc/self/fd/%d", directory_fd);
+	pthread_mutex_lock(&watches->mutex);
+	watch.descriptor = inotify_add_watch(watches->fd, by_fd, DIRECTORY_EVENTS);
+	if (watch.descriptor < 0) {
+		struct error error;
+
+		describe_failure(&error);
+		failure_record(&watches->failure, &error);
+	} else if (!g_tree_lookup_node(watches->by_path, &watch)) {
+		remember(watches, watch.descriptor, path);
+	}
+	pthread_mutex_unlock(&watches->mutex);
+}
+
+void watches_remove(struct watches *watches, const char *path)
+{
+	const struct watch first = { .path = path };
+
+	pthread_mutex_lock(&watches->mutex);
+	for (GTreeNode *node; (node = g_tree_lower_bound(watches->by_path, &first));) {
+		struct watch *watch = g_tree_node_key(node);
+
+		if (!path_is_within(watch->path, path))
+			break;
+		forget(watches, watch);
+	}
+	pthread_mutex_unlock(&watches->mutex);
+}
+
+int watches_check(const struct watches *watches, struct error *error)
+{
+	return failure_result(&watches->failure, error);
+}
+
+static void dispatch(struct watches *watches, const struct inotify_event *event,
+		     watches_visit_fn visit, void *context)
+{
+	const GPtrArray *aliases = aliases_of(watches, event->wd);
+	g_autoptr(GPtrArray) paths = g_ptr_array_new_with_free_func(g_free);
+
+	if (event->mask & IN_IGNORED) {
+		while ((aliases = aliases_of(watches, event->wd)))
+			forget(watches, aliases->pdata[0]);
+		return;
+	}
+	for (guint i = 0; aliases && i < aliases->len; i++)
+		g_ptr_array_add(paths, path_join(((const struct watch *)aliases->pdata[i])->path,
+						 event->len ? event->name : ""));
+	for (guint i = 0; i < paths->len; i++) {
+		if ((event->mask & IN_ISDIR) && (event->mask & IN_MOVED_FROM))
+			watches_remove(watches, paths->pdata[i]);
+		visit(context, paths->pdata[i], event->mask | (event->len ? 0 : IN_ISDIR),
+		      event->cookie);
+	}
+}
+
+enum watches_state watches_read(struct watches *watches, watches_visit_fn visit, void *context)
+{
+	_Alignas(struct inotify_event) char events[READ_BYTES];
+	int queued_bytes = 0;
+
+	/* Reading until there are none might never end. */
+	ioctl(watches->fd, FIONREAD, &queued_bytes);
+	for (ssize_t left = queued_bytes, size;
+	     left > 0 && (size = read(watches->fd, events, sizeof(events))) > 0; left -= size) {
+		for (const char *next = events; next < events + size;) {
+			const struct inotify_event *event = (const void *)next;
+
+			if (event->mask & IN_Q_OVERFLOW)
+				return WATCHES_OVERFLOWED;
+			if (event->mask & (UPROOTING_EVENTS | IN_UNMOUNT))
+				return WATCHES_UPROOTED;
+			dispatch(watches, event, visit, context);
+			next += sizeof(*event) + event->len;
+		}
+	}
+	return WATCHES_SOUND;
+}

@@ -1,0 +1,262 @@
+#include "tools/commands/publish/service.h"
+
+#include <limits.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/signalfd.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include "store/base/file.h"
+#include "store/base/path.h"
+#include "store/history/signal.h"
+#include "store/live/waiting.h"
+#include "tools/cli/output.h"
+#include "tools/cli/progress.h"
+#include "tools/commands/publish/options.h"
+
+static void log_message(void *context, enum report_level level, const char *message)
+{
+	static const int priorities[] = {
+		[REPORT_NOTE] = LOG_INFO, [REPORT_WARNING] = LOG_WARNING, [REPORT_FAILURE] = LOG_ERR
+	};
+	const struct service *service = context;
+	g_autofree char *line = NULL, *escaped = NULL;
+
+	if (!service->uses_syslog) {
+		output_notice("%s", message);
+		return;
+	}
+	line = g_strconcat(store_path(service->store), ": ", message, NULL);
+	escaped = output_escape(span_of_text(line));
+	syslog(priorities[level], "%s", escaped);
+}
+
+static int refuse_without(const struct invocation *call, const char *needed,
+			  const char *const *names, struct error *error)
+{
+	for (; *names; names++) {
+		if (option_given(call, *names))
+			return error_set(error, -EINVAL, "--%s has no effect %s", *names, needed);
+	}
+	return 0;
+}
+
+static int check_combinations(const struct invocation *call, const char *source,
+			      struct error *error)
+{
+	static const char *const of_source[] = { "debounce", "max-delay", "interval",
+						 "into",     "exclude",	  NULL };
+	static const char *const of_events[] = { "debounce", "max-delay", NULL };
+	static const char *const of_remote[] = { "lazy", NULL };
+	int rc = source ? 0 : refuse_without(call, "without --watch DIR", of_source, error);
+
+	if (rc == 0 && option_given(call, "interval"))
+		rc = refuse_without(call, "with --interval; give one of them", of_events, error);
+	if (rc == 0 && !option_given(call, "sync"))
+		rc = refuse_without(call, "without --sync REMOTE", of_remote, error);
+	return rc;
+}
+
+static int read_times(const struct invocation *call, struct watcher_options *options,
+		      struct error *error)
+{
+	int rc;
+
+	options->debounce_ms = options->max_delay_ms = WATCHER_FROM_SETTING;
+	rc = option_duration(call, "debounce", 1, &options->debounce_ms, error);
+	if (rc == 0)
+		rc = option_duration(call, "max-delay", 1, &options->max_delay_ms, error);
+	if (rc == 0)
+		rc = option_duration(call, "interval", SECOND_MS, &options->interval_ms, error);
+	if (rc == 0 && option_given(call, "interval") && options->interval_ms == 0)
+		return error_set(error, -EINVAL, "--interval must be at least 1ms");
+	return rc;
+}
+
+/* Keeps symlinks, so that one may be pointed elsewhere; but ".." after one needs resolving. */
+static char *make_absolute(const char *path)
+{
+	char resolved[PATH_MAX];
+
+	return g_canonicalize_filename(
+		strstr(path, "..") && realpath(path, resolved) ? resolved : path, NULL);
+}
+
+/* Adds a pattern for the file or directory at @path, if that lies in the source. */
+static void exclude_path(struct service *service, const char *path)
+{
+	char source[PATH_MAX], resolved[PATH_MAX];
+	GString *pattern;
+
+	if (!path || !realpath(service->source, source))
+		return;
+	if (!realpath(path, resolved))
+		g_strlcpy(resolved, path, sizeof(resolved));
+	if (!path_is_within(resolved, source))
+		return;
+	pattern = g_string_new("");
+	for (const char *c = resolved + strlen(source); *c; c++)
+		g_string_append_printf(pattern, "%s%c", strchr("\\*?[!# ", *c) ? "\\" : "", *c);
+	g_ptr_array_add(service->excludes, g_string_free(pattern, false));
+}
+
+/*
+ * Otherwise "nohup varve watch STORE ." would publish its report of each publish, for ever, and the
+ * last publish would add the directory that the mount had covered.
+ */
+static void gather_excludes(struct service *service)
+{
+	const char *const *globs = option_texts(service->call, "exclude");
+
+	service->excludes = g_ptr_array_new_null_terminated(1, g_free, true);
+	for (; globs && *globs; globs++)
+		g_ptr_array_add(service->excludes, g_strdup(*globs));
+	exclude_path(service, "/proc/self/fd/1");
+	exclude_path(service, "/proc/self/fd/2");
+	exclude_path(service, service->options.mount_point);
+	if (service->excludes->len)
+		service->options.watcher.excludes = (const char *const *)service->excludes->pdata;
+}
+
+static int prepare_source(struct service *service, const char *source, struct error *error)
+{
+	const struct invocation *call = service->call;
+	struct watcher_options *options = &service->options.watcher;
+	int rc = read_times(call, options, error);
+
+	if (rc == 0 && option_given(call, "into"))
+		rc = path_normalize(option_text(call, "into"), &service->into, error);
+	if (rc == 0)
+		rc = scan_check_source(call->arguments[0], source, error);
+	if (rc < 0)
+		return rc;
+	options->source = service->source = make_absolute(source);
+	options->into = service->into;
+	return 0;
+}
+
+int service_prepare(struct service *service, struct invocation *call, const char *source,
+		    struct error *error)
+{
+	const int rc = check_combinations(call, source, error);
+
+	service->call = call;
+	service->signal_fd = -1;
+	service->options = (struct background_options){ .remote = option_text(call, "sync"),
+							.lazy = option_given(call, "lazy"),
+							.command = option_text(call, "on-publish"),
+							.log = log_message,
+							.log_context = service };
+	return rc == 0 && source ? prepare_source(service, source, error) : rc;
+}
+
+static sigset_t ending_signals(void)
+{
+	struct sigaction hangup;
+	sigset_t signals;
+
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGINT);
+	sigaddset(&signals, SIGTERM);
+	/* Blocking it would undo nohup. */
+	if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN)
+		sigaddset(&signals, SIGHUP);
+	return signals;
+}
+
+/* What a mount has to say is that it could not answer. */
+static void report_mount_trouble(void *reporter, const char *message)
+{
+	presence_note_error(reporter_presence(reporter), message);
+	report_warning(reporter, message);
+}
+
+int service_open(struct service *service, const char *mount_point, struct error *error)
+{
+	const unsigned flags = service->source || service->options.remote ? STORE_CREATE : 0;
+	struct invocation *call = service->call;
+	const sigset_t signals = ending_signals();
+	int rc = invocation_open_store(call, call->arguments[0], flags, &service->store, error);
+
+	if (rc < 0)
+		return rc;
+	pthread_sigmask(SIG_BLOCK, &signals, NULL);
+	service->signal_fd = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
+	if (service->signal_fd < 0)
+		return error_from_errno(error, "cannot listen for signals");
+	service->options.mount_point = mount_point;
+	if (service->source)
+		gather_excludes(service);
+	service->job.pool = call->job->pool;
+	rc = background_open(service->store, &service->options, &service->job, &service->background,
+			     error);
+	if (rc < 0)
+		return rc;
+	service->job.warn = report_warning;
+	call->job->warn = report_mount_trouble;
+	service->job.context = call->job->context = background_reporter(service->background);
+	return 0;
+}
+
+/* Runs @step as any command's long work: with progress on a terminal, and cancelled by a signal. */
+static int run_in_foreground(struct service *service, const char *verb,
+			     int (*step)(struct background *, struct error *), struct error *error)
+{
+	struct progress *progress = progress_start(&service->job, verb);
+	const sigset_t signals = ending_signals();
+	int rc;
+
+	pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
+	rc = step(service->background, error);
+	pthread_sigmask(SIG_BLOCK, &signals, NULL);
+	progress_stop(progress);
+	return rc;
+}
+
+int service_start(struct service *service, struct error *error)
+{
+	const int rc = run_in_foreground(service, "catching up", background_catch_up, error);
+
+	if (rc < 0)
+		return rc;
+	service->job.watched = false;
+	/* A signal that came too late to cancel anything asks for an orderly end. */
+	if (atomic_exchange(&service->job.cancelled, false))
+		raise(SIGTERM);
+	return background_start(service->background, error);
+}
+
+void service_use_syslog(struct service *service)
+{
+	openlog("varve", LOG_PID, LOG_DAEMON);
+	service->uses_syslog = true;
+}
+
+int service_run(struct service *service, int ended_fd, struct error *error)
+{
+	struct pollfd fds[] = { { .fd = service->signal_fd, .events = POLLIN },
+				{ .fd = ended_fd, .events = POLLIN } };
+	int rc;
+
+	wait_for_events(fds, G_N_ELEMENTS(fds), NEVER);
+	signal_drain(service->signal_fd);
+	rc = run_in_foreground(service, "publishing", background_stop, error);
+	if (rc < 0)
+		error_prefix(error, "the last changes are not published");
+	if (rc < 0 && service->uses_syslog)
+		log_message(service, REPORT_FAILURE, error->message);
+	return rc;
+}
+
+void service_release(struct service *service)
+{
+	background_close(service->background);
+	store_close(service->store);
+	if (service->call)
+		file_close(&service->signal_fd);
+	if (service->excludes)
+		g_ptr_array_unref(service->excludes);
+	g_free(service->source);
+	g_free(service->into);
+}
