@@ -1,6 +1,6 @@
-#include "tools/commands/groups.h"
+#include "tools/commands/upkeep/group.h"
 
 const struct command_group upkeep_commands = {
 	"Look after a store",
-	(const struct command *const[]){ NULL },
+	(const struct command *const[]){ &verify_command, NULL },
 };
