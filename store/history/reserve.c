@@ -1,23 +1,50 @@
 #include "store/history/reserve.h"
 
 #include <fcntl.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "store/base/file.h"
 
 #define RESERVE_FILE "reserve"
 /* Enough for a record and the catalog's write-ahead log; what gc frees pays for the rest. */
-#define RESERVE_BYTES ((off_t)1 << 20)
+#define BASE_BYTES ((uint64_t)1 << 20)
 
 void reserve_fill(const char *store_path)
 {
-	struct error ignored;
-	SCOPED(file_close) int fd = file_open_or_create(store_path, RESERVE_FILE, &ignored);
+	reserve_grow(store_path, 0);
+}
+
+/* An allocation that is bound to fail would fill the disk for a moment, under other writers. */
+static bool has_room(int fd, uint64_t bytes)
+{
+	struct statvfs disk;
+
+	return fstatvfs(fd, &disk) < 0 || disk.f_blocks == 0 ||
+	       (uint64_t)disk.f_bavail * disk.f_frsize >= bytes;
+}
+
+static void extend(int fd, uint64_t bytes)
+{
 	struct stat status;
 
-	if (fd >= 0 && fstat(fd, &status) == 0 && status.st_size < RESERVE_BYTES &&
-	    posix_fallocate(fd, 0, RESERVE_BYTES) != 0)
-		reserve_release(store_path);
+	if (fstat(fd, &status) < 0 || (uint64_t)status.st_size >= bytes ||
+	    !has_room(fd, bytes - (uint64_t)status.st_size))
+		return;
+	if (posix_fallocate(fd, 0, (off_t)bytes) != 0 && ftruncate(fd, status.st_size) < 0)
+		errno = 0;
+}
+
+void reserve_grow(const char *store_path, uint64_t pack_bytes)
+{
+	struct error ignored;
+	SCOPED(file_close) int fd = file_open_or_create(store_path, RESERVE_FILE, &ignored);
+
+	if (fd < 0)
+		return;
+	extend(fd, BASE_BYTES);
+	/* In whole steps, so that small versions never add to it. */
+	extend(fd, BASE_BYTES + pack_bytes / 2 / BASE_BYTES * BASE_BYTES);
 }
 
 bool reserve_release(const char *store_path)

@@ -2,5 +2,5 @@
 
 const struct command_group upkeep_commands = {
 	"Look after a store",
-	(const struct command *const[]){ &verify_command, NULL },
+	(const struct command *const[]){ &verify_command, &gc_command, NULL },
 };

@@ -2,4 +2,4 @@
 
 #include "tools/commands/groups.h"
 
-extern const struct command verify_command;
+extern const struct command verify_command, gc_command;

@@ -1,0 +1,46 @@
+#include "store/catalog/sweep.h"
+
+#include "store/catalog/query.h"
+
+int catalog_remove_pack(struct catalog *transaction, const struct pack_name *pack,
+			struct error *error)
+{
+	const struct value *name = VALUES(address(&pack->digest));
+	const int rc =
+		query_run(transaction,
+			  "DELETE FROM copies WHERE pack = (SELECT id FROM packs WHERE name = ?)",
+			  name, error);
+
+	return rc < 0 ? rc
+		      : query_run(transaction, "DELETE FROM packs WHERE name = ?", name, error);
+}
+
+static struct digest address_with_prefix(uint64_t prefix, uint8_t filler)
+{
+	struct digest digest;
+
+	memset(digest.bytes, filler, DIGEST_SIZE);
+	digest.bytes[0] = (uint8_t)(prefix >> 8);
+	digest.bytes[1] = (uint8_t)prefix;
+	return digest;
+}
+
+int catalog_purge(struct catalog *transaction, unsigned slice, unsigned slices, struct error *error)
+{
+	const struct digest first =
+		address_with_prefix((uint64_t)slice * PURGE_MAX_SLICES / slices, 0);
+	const struct digest last =
+		address_with_prefix((uint64_t)(slice + 1) * PURGE_MAX_SLICES / slices - 1, 0xff);
+	const struct value *range = VALUES(address(&first), address(&last));
+	const int rc = query_run(transaction,
+				 "DELETE FROM objects WHERE id BETWEEN ? AND ?"
+				 " AND pack NOT IN (SELECT id FROM packs)",
+				 range, error);
+
+	if (rc < 0)
+		return rc;
+	return query_run(transaction,
+			 "DELETE FROM shards WHERE checksum BETWEEN ? AND ?"
+			 " AND NOT EXISTS (SELECT 1 FROM objects WHERE id = checksum)",
+			 range, error);
+}
