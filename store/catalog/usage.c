@@ -5,10 +5,10 @@
 
 int catalog_chunk_bytes(struct catalog *catalog, uint64_t *bytes, struct error *error)
 {
-	return query_number(
-		catalog,
-		"SELECT sum(size) FROM (SELECT size FROM objects WHERE kind = ? GROUP BY id)",
-		VALUES(integer(OBJECT_CHUNK)), bytes, error);
+	return query_number(catalog,
+			    "SELECT sum(size) FROM (SELECT size FROM objects"
+			    " WHERE kind = ? AND pack IN (SELECT id FROM packs) GROUP BY id)",
+			    VALUES(integer(OBJECT_CHUNK)), bytes, error);
 }
 
 int catalog_pack_bytes(struct catalog *catalog, uint64_t *bytes, struct error *error)

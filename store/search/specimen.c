@@ -1,0 +1,28 @@
+#include "store/search/specimen.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+
+#include "store/scan/capture.h"
+
+int specimen_keep_same(struct search *search, const char *path, struct error *error)
+{
+	SCOPED(capture_release) struct capture capture = { 0 };
+	g_autofree char *resolved = realpath(path, NULL);
+	struct stage *stage;
+	int rc;
+
+	if (stat(path, &capture.status) == 0 && !S_ISREG(capture.status.st_mode))
+		return error_set(error, -EINVAL,
+				 "%s is not a regular file; give one to compare with", path);
+	if (!resolved || stat(resolved, &capture.status) < 0)
+		return error_from_errno(error, "cannot read %s", path);
+	stage = stage_new_dry(store_objects(search->store));
+	rc = capture_file(&capture, stage, search->job, AT_FDCWD, resolved, error);
+	stage_free(stage);
+	if (rc > 0)
+		return error_set(error, -rc, "cannot read %s: %s", path, g_strerror(rc));
+	if (rc == 0)
+		criteria_keep_content(search->criteria, &capture.entry);
+	return rc;
+}

@@ -1,0 +1,193 @@
+#include "store/search/grep.h"
+
+#include "tools/cli/output.h"
+#include "tools/commands/search/group.h"
+#include "tools/commands/search/hits.h"
+
+/* Each line of @text is a pattern. */
+static void add_patterns(GPtrArray *patterns, const char *text)
+{
+	for (const char *end;; text = end + 1) {
+		end = strchrnul(text, '\n');
+		g_ptr_array_add(patterns, g_strndup(text, (size_t)(end - text)));
+		if (!*end)
+			break;
+	}
+}
+
+static int add_pattern_file(GPtrArray *patterns, const char *path, struct error *error)
+{
+	g_autoptr(GError) failure = NULL;
+	g_autofree char *text = NULL;
+	gsize size;
+
+	if (!g_file_get_contents(strcmp(path, "-") == 0 ? "/dev/stdin" : path, &text, &size,
+				 &failure))
+		return error_set(error, -EINVAL, "cannot read the patterns: %s", failure->message);
+	if (strlen(text) != size)
+		return error_set(error, -EINVAL,
+				 "%s holds a NUL byte; save it as UTF-8, and write a NUL as \\x00",
+				 path);
+	if (g_str_has_suffix(text, "\n"))
+		text[size - 1] = '\0';
+	if (size)
+		add_patterns(patterns, text);
+	return 0;
+}
+
+static bool has_pattern_option(const struct invocation *call)
+{
+	return option_given(call, "regexp") || option_given(call, "file");
+}
+
+static int read_pattern(const struct invocation *call, struct pattern **pattern,
+			struct error *error)
+{
+	g_autoptr(GPtrArray) patterns = g_ptr_array_new_null_terminated(1, g_free, true);
+	const unsigned flags = (option_given(call, "fixed-strings") ? PATTERN_FIXED : 0) |
+			       (option_given(call, "ignore-case") ? PATTERN_CASELESS : 0) |
+			       (option_given(call, "word-regexp") ? PATTERN_WHOLE_WORDS : 0) |
+			       (option_given(call, "line-regexp") ? PATTERN_WHOLE_LINES : 0);
+	int rc = 0;
+
+	if (!has_pattern_option(call) && call->count < 2)
+		return error_set(error, -EINVAL, "no pattern was given; usage: varve grep %s",
+				 call->command->usage);
+	if (!has_pattern_option(call))
+		add_patterns(patterns, call->arguments[1]);
+	for (const char *const *text = option_texts(call, "regexp"); text && *text; text++)
+		add_patterns(patterns, *text);
+	for (const char *const *path = option_texts(call, "file"); rc == 0 && path && *path; path++)
+		rc = add_pattern_file(patterns, *path, error);
+	return rc < 0 ? rc
+		      : pattern_compile((const char *const *)patterns->pdata, flags, pattern,
+					error);
+}
+
+/* The flag that asks for the least wins. */
+static enum lines_report read_report(const struct invocation *call)
+{
+	if (option_given(call, "files-without-match"))
+		return REPORT_FILE_WITHOUT;
+	if (option_given(call, "quiet") || option_given(call, "files-with-matches"))
+		return REPORT_FILE_WITH;
+	if (option_given(call, "count"))
+		return REPORT_COUNT;
+	return option_given(call, "only-matching") ? REPORT_MATCHES : REPORT_LINES;
+}
+
+static int read_lines_options(const struct invocation *call, struct lines_options *options,
+			      struct error *error)
+{
+	int rc = option_number(call, "context", 0, G_MAXINT32, &options->lines_before, error);
+
+	options->report = read_report(call);
+	options->binary = option_given(call, "text")	      ? BINARY_AS_TEXT
+			  : option_given(call, "skip-binary") ? BINARY_SKIP
+							      : BINARY_MENTION;
+	options->inverted = option_given(call, "invert-match");
+	options->numbered = (option_given(call, "line-number") || option_given(call, "json")) &&
+			    (options->report == REPORT_LINES || options->report == REPORT_MATCHES);
+	options->lines_after = options->lines_before;
+	options->max_count = UINT64_MAX;
+	if (rc == 0)
+		rc = option_number(call, "before-context", 0, G_MAXINT32, &options->lines_before,
+				   error);
+	if (rc == 0)
+		rc = option_number(call, "after-context", 0, G_MAXINT32, &options->lines_after,
+				   error);
+	if (rc == 0)
+		rc = option_number(call, "max-count", 0, INT64_MAX, &options->max_count, error);
+	if (options->report != REPORT_LINES)
+		options->lines_before = options->lines_after = 0;
+	return rc;
+}
+
+static int search_and_print(struct inquiry *inquiry, const struct lines_options *options,
+			    struct error *error)
+{
+	const struct invocation *call = inquiry->call;
+	SCOPED(matcher_release)
+	struct matcher *highlighter =
+		*output_colour(COLOUR_RED) ? matcher_new(options->pattern) : NULL;
+	struct hit_printer printer = { .inquiry = inquiry,
+				       .options = options,
+				       .highlighter = highlighter,
+				       .hides_path = option_given(call, "no-filename"),
+				       .ends_path_in_null = option_given(call, "null"),
+				       .is_quiet = option_given(call, "quiet") };
+	const int rc = grep_files(&inquiry->search, options, hit_print, &printer, error);
+
+	inquiry->as_json &= !printer.is_quiet;
+	return rc < 0 ? rc : inquiry_finish(inquiry, printer.found);
+}
+
+static int run(struct invocation *call, struct error *error)
+{
+	SCOPED(pattern_release) struct pattern *pattern = NULL;
+	SCOPED(inquiry_release) struct inquiry inquiry;
+	struct lines_options options = { 0 };
+	int rc;
+
+	inquiry_init(&inquiry, call);
+	rc = read_pattern(call, &pattern, error);
+	options.pattern = pattern;
+	if (rc == 0)
+		rc = read_lines_options(call, &options, error);
+	if (rc == 0 && option_given(call, "include") && option_given(call, "name"))
+		return error_set(error, -EINVAL, "--include is another word for --name; pick one");
+	inquiry.criteria.names = option_texts(call, "include");
+	if (rc == 0)
+		rc = inquiry_open(&inquiry, call->arguments + (has_pattern_option(call) ? 1 : 2),
+				  error);
+	return rc < 0 ? rc : search_and_print(&inquiry, &options, error);
+}
+
+static const struct option_spec options[] = {
+	{ "regexp", 'e', "PATTERN", "search for this; may be repeated" },
+	{ "file", 'f', "FILE", "search for each line of FILE" },
+	{ "fixed-strings", 'F', NULL, "take patterns as plain text" },
+	{ "ignore-case", 'i', NULL, "ignore case" },
+	{ "word-regexp", 'w', NULL, "match whole words only" },
+	{ "line-regexp", 'x', NULL, "match whole lines only" },
+	{ "invert-match", 'v', NULL, "select the lines that do not match" },
+	{ "max-count", 'm', "N", "stop after N lines of each file" },
+	{ "line-number", 'n', NULL, "number the lines" },
+	{ "only-matching", 'o', NULL, "print only the parts that match" },
+	{ "after-context", 'A', "N", "also print N lines after each" },
+	{ "before-context", 'B', "N", "also print N lines before each" },
+	{ "context", 'C', "N", "both of these" },
+	{ "count", 'c', NULL, "print how many lines each file has selected" },
+	{ "files-with-matches", 'l', NULL, "print only the paths that match" },
+	{ "files-without-match", 'L', NULL, "print only the paths that do not" },
+	{ "quiet", 'q', NULL, "print nothing, and stop at the first match" },
+	{ "no-filename", 'h', NULL, "print no path before a line" },
+	{ "null", 'z', NULL, "end each path with NUL, and quote none" },
+	{ "text", 'a', NULL, "take binary files as text" },
+	{ "skip-binary", 'I', NULL, "pass over binary files" },
+	{ "recursive", 'r', NULL, "changes nothing: directories are always searched" },
+	{ "with-filename", 'H', NULL, "changes nothing: paths are printed by default" },
+	{ "extended-regexp", 'E', NULL, "changes nothing: patterns are PCRE2's" },
+	{ "perl-regexp", 'P', NULL, "the same" },
+	{ "include", 0, "GLOB", "grep's word for --name" },
+	INQUIRY_OPTIONS,
+	{ 0 },
+};
+
+const struct command grep_command = {
+	.name = "grep",
+	.usage = "STORE PATTERN [PATH...]",
+	.summary = "search the contents of files",
+	.details = "PATTERN is a PCRE2 regular expression. It searches current; with --all or "
+		   "--deleted it\n"
+		   "searches every version, and each line follows those that hold it, such as "
+		   "v3-v7. Exits\n"
+		   "1 if nothing matches, and 2 or 4 if the answer is partial.",
+	.examples = "varve grep ~/notes.varve -in 'due (today|tomorrow)' drafts\n"
+		    "varve grep ~/notes.varve --all -F 'api_key =' --name '*.ini'\n"
+		    "varve grep ~/notes.varve --deleted -l invoice\n",
+	.options = options,
+	.min_arguments = 1,
+	.max_arguments = ANY_NUMBER,
+	.run = run,
+};
