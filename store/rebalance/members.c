@@ -27,6 +27,13 @@ static int record(struct writer *writer, const struct member *member, struct err
 	return rc < 0 ? rc : volumes_load(volumes_of(writer), writer_catalog(writer), error);
 }
 
+int members_record_states(struct writer *writer, struct error *error)
+{
+	const int rc = volumes_record_states(volumes_of(writer), add_operation, writer, error);
+
+	return rc < 0 ? rc : writer_commit(writer, error);
+}
+
 static int take_id(struct writer *writer, struct roster *roster, uint32_t *id, struct error *error)
 {
 	if (roster->count == ROSTER_MAX_MEMBERS)
@@ -73,7 +80,7 @@ static const struct member *member_at(struct store *store, const struct roster *
 	return NULL;
 }
 
-int members_find(struct store *store, const struct roster *roster, const char *typed,
+static int find_member(struct store *store, const struct roster *roster, const char *typed,
 		 const struct member **member, struct error *error)
 {
 	SCOPED(place_release) struct place *place = NULL;
@@ -215,6 +222,10 @@ static int follow(struct writer *writer, const struct member *known, struct plac
 	member.location = place->location;
 	member.offline = false;
 	rc = record(writer, &member, error);
+	/* The catalog may have been rebuilt in its absence. */
+	if (rc == 0)
+		rc = adopt_unknown_packs(writer_catalog(writer), volumes_of(writer),
+					 writer_job(writer), error);
 	return rc < 0 ? rc : writer_commit(writer, error);
 }
 
@@ -325,7 +336,7 @@ static int check_change(struct store *store, const struct roster *roster, const 
 }
 
 int members_change(struct writer *writer, const char *typed, const enum member_state *state,
-		   const uint32_t *weight, struct error *error)
+		   const uint32_t *weight, uint32_t *id, struct error *error)
 {
 	SCOPED(roster_release) struct roster *roster = NULL;
 	const struct member *old = NULL;
@@ -333,10 +344,11 @@ int members_change(struct writer *writer, const char *typed, const enum member_s
 	int rc = roster_load(writer_catalog(writer), &roster, error);
 
 	if (rc == 0)
-		rc = members_find(writer_store(writer), roster, typed, &old, error);
+		rc = find_member(writer_store(writer), roster, typed, &old, error);
 	if (rc < 0)
 		return rc;
 	member = *old;
+	*id = old->id;
 	member.state = state ? *state : old->state;
 	member.weight = weight ? *weight : old->weight;
 	rc = check_change(writer_store(writer), roster, old, &member, error);
@@ -384,7 +396,7 @@ int members_remove(struct writer *writer, const char *typed, bool force, uint32_
 	int rc = roster_load(writer_catalog(writer), &roster, error);
 
 	if (rc == 0)
-		rc = members_find(writer_store(writer), roster, typed, &old, error);
+		rc = find_member(writer_store(writer), roster, typed, &old, error);
 	if (rc < 0)
 		return rc;
 	if (old->id == VOLUME_HOME)

@@ -1,0 +1,26 @@
+/* Where a pack should be, given where it is. Touches nothing. */
+#pragma once
+
+#include "store/rebalance/survey.h"
+
+enum plan_aim {
+	PLAN_BY_RING,	/* every copy where the ring wants it */
+	PLAN_KEEP_PLACES /* enough copies, with none moved */
+};
+
+/*
+ * Returns the usable volumes that should hold @pack; none if no usable one has it now. Those in
+ * @refusing take no copy. No copy goes without another taking its place, down to the wanted count.
+ */
+struct pack_copies plan_pack(const struct survey *survey, enum plan_aim aim,
+			     const struct pack_row *pack, const struct pack_copies *refusing);
+
+struct volume_load {
+	uint64_t packs, bytes;
+	uint64_t packs_to_move, bytes_to_move; /* off this volume */
+	uint64_t bytes_to_receive;
+};
+
+/* Returns what each volume holds and a rebalance would change, in the roster's order. To g_free().
+ */
+struct volume_load *plan_loads(const struct survey *survey, const GArray *packs);
