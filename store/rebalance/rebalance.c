@@ -182,6 +182,19 @@ static void catch_up_logs(struct run *run)
 	}
 }
 
+/* Only a copy of the store ever reads this marker, so no one else would notice its loss. */
+static int mend_home_marker(struct run *run, struct error *error)
+{
+	const char *store_id = run->survey.roster->store_id;
+	struct place *home = store_home(run->store);
+	struct marker marker;
+
+	if (!store_id || marker_read(home, &marker, error) == 0)
+		return 0;
+	marker = marker_of(store_id, VOLUME_HOME, home->location);
+	return marker_write(home, &marker, error);
+}
+
 static int finish(struct run *run, struct error *error)
 {
 	SCOPED(writer_release) struct writer *writer = NULL;
@@ -190,7 +203,9 @@ static int finish(struct run *run, struct error *error)
 	if (rc < 0)
 		return rc;
 	catch_up_logs(run);
-	rc = members_record_states(writer, error);
+	rc = mend_home_marker(run, error);
+	if (rc == 0)
+		rc = members_record_states(writer, error);
 	return rc == 0 && run->aim == PLAN_BY_RING ? members_retire(writer, error) : rc;
 }
 
