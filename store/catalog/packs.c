@@ -144,6 +144,18 @@ int catalog_has_object(struct catalog *catalog, const struct digest *id, struct 
 	return rc < 0 ? rc : found != 0;
 }
 
+int catalog_owns_object(struct catalog *catalog, const struct digest *id, struct error *error)
+{
+	uint64_t found;
+	const int rc = query_number(catalog,
+				    "SELECT 1 FROM objects JOIN copies USING (pack) WHERE id = ?"
+				    " AND (volume = 1 OR NOT EXISTS (SELECT 1 FROM settings WHERE"
+				    " name = 'volume.' || volume AND value GLOB 'borrowed *'))",
+				    VALUES(address(id)), &found, error);
+
+	return rc < 0 ? rc : found != 0;
+}
+
 static bool location_is_sound(const struct location *location)
 {
 	const struct pack_block *block = &location->block;

@@ -68,6 +68,9 @@ int catalog_packs(struct catalog *catalog, GArray **rows, struct error *error);
 /* Returns 1 if some pack holds @id, else 0. */
 int catalog_has_object(struct catalog *catalog, const struct digest *id, struct error *error);
 
+/* The same without borrowed volumes, whose owners may delete what new data would rely on. */
+int catalog_owns_object(struct catalog *catalog, const struct digest *id, struct error *error);
+
 /* Fills @locations with up to @limit copies of @id, newest pack first. Returns how many. */
 int catalog_locate(struct catalog *catalog, const struct digest *id, struct location *locations,
 		   size_t limit, struct error *error);

@@ -123,23 +123,6 @@ int mirror_put(struct place *home, struct place *copy, const char *name, struct 
 	return rc < 0 ? rc : place_put(copy, name, file, error);
 }
 
-int mirror_check(struct place *copy, void (*complain)(void *context, const char *message),
-		 void *context, struct error *error)
-{
-	g_autoptr(GArray) ranges = NULL;
-	int rc = log_list(copy, &ranges, error);
-
-	for (guint i = 0; rc == 0 && i < ranges->len; i++) {
-		rc = log_read(copy, range_at(ranges, i), accept_record, NULL, error);
-		if (rc == -EBADMSG) {
-			error_prefix(error, "volume %s", copy->location);
-			complain(context, error->message);
-		}
-		rc = rc == -EBADMSG || rc == -ENOENT ? 0 : rc;
-	}
-	return rc;
-}
-
 int mirror_fetch(struct place *home, struct place *copy, struct error *error)
 {
 	g_autoptr(GArray) ours = NULL;

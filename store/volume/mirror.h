@@ -19,9 +19,5 @@ enum mirror_care {
 int mirror_catch_up(struct place *home, struct place *copy, enum mirror_care care,
 		    struct error *error);
 
-/* Tells @complain of each damaged file. Needs no lock. */
-int mirror_check(struct place *copy, void (*complain)(void *context, const char *message),
-		 void *context, struct error *error);
-
 /* The other way: copies the whole files whose records @home lacks. Returns how many. */
 int mirror_fetch(struct place *home, struct place *copy, struct error *error);

@@ -419,23 +419,6 @@ int volumes_fetch_log(struct volumes *volumes, struct error *error)
 	return fetched;
 }
 
-int volumes_check_logs(struct volumes *volumes, void (*complain)(void *context, const char *message),
-		       void *context, struct error *error)
-{
-	g_autoptr(GPtrArray) own = volumes_own(volumes);
-
-	for (guint i = 1; i < own->len; i++) {
-		struct volume *volume = own->pdata[i];
-		int rc = volume_check(volume, error);
-
-		if (rc == 0)
-			rc = mirror_check(volume->place, complain, context, error);
-		if (rc < 0 && rc != -ENODEV)
-			return rc;
-	}
-	return 0;
-}
-
 /* The member is copied out, as @add runs a query, and a load takes the two locks the other way. */
 static int record_state(struct volumes *volumes, uint32_t id, bool offline, operation_visit_fn add,
 			void *context, struct error *error)

@@ -91,13 +91,6 @@ int volumes_delete_log_file(struct volumes *volumes, const char *name, struct er
 int volumes_fetch_log(struct volumes *volumes, struct error *error);
 
 /*
- * Tells @complain of each damaged file in the other volumes' copies of the log. Passes over a
- * volume that is out of reach, as one with a damaged marker is. Needs no lock.
- */
-int volumes_check_logs(struct volumes *volumes, void (*complain)(void *context, const char *message),
-		       void *context, struct error *error);
-
-/*
  * For the writer, before a record: looks at every volume, and hands @add the operations that say
  * which have gone offline or come back. No pack may be under way.
  */
