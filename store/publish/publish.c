@@ -1,13 +1,11 @@
 #include "store/publish/publish.h"
 
-#include <sys/random.h>
-
-#include "store/history/settings.h"
+#include "store/merge/merge.h"
+#include "store/merge/stamps.h"
+#include "store/publish/identity.h"
 #include "store/text/times.h"
 
-#define WRITER_ID_SETTING "writer.id"
-
-static int load_current(struct catalog *catalog, struct version **current, struct error *error)
+int publish_load_current(struct catalog *catalog, struct version **current, struct error *error)
 {
 	struct catalog_head head;
 	const int rc = catalog_head(catalog, &head, error);
@@ -18,94 +16,144 @@ static int load_current(struct catalog *catalog, struct version **current, struc
 	return catalog_version(catalog, head.current, VERSION_KEPT, current, error);
 }
 
-int publish_own_tree_in(struct store *store G_GNUC_UNUSED, const struct version *version,
-			struct entry **tree, struct error *error G_GNUC_UNUSED)
+static int find_own_tree(struct store *store, struct catalog *catalog,
+			 const struct version *version, struct entry **tree, struct error *error)
 {
-	*tree = version ? entry_copy(version->tree) : NULL;
-	return 0;
+	SCOPED(merge_state_release) struct merge_state state = { 0 };
+	const struct update *own;
+	struct writer_id id;
+	int rc = version ? identity_find_at(catalog, version->number, &id, error) : 0;
+
+	*tree = NULL;
+	if (rc <= 0)
+		return rc;
+	rc = merge_state_load(store_objects(store), version, &state, error);
+	if (rc == 0 && (own = merge_state_update(&state, &id)))
+		*tree = entry_copy(own->tree);
+	return rc;
+}
+
+int publish_own_tree_in(struct store *store, const struct version *version, struct entry **tree,
+			struct error *error)
+{
+	return find_own_tree(store, store_catalog(store), version, tree, error);
 }
 
 int publish_own_tree(struct store *store, struct catalog *catalog, struct entry **tree,
 		     struct error *error)
 {
 	SCOPED(version_release) struct version *current = NULL;
-	const int rc = load_current(catalog, &current, error);
+	const int rc = publish_load_current(catalog, &current, error);
 
-	return rc < 0 ? rc : publish_own_tree_in(store, current, tree, error);
+	return rc < 0 ? rc : find_own_tree(store, catalog, current, tree, error);
 }
 
-/* A store gets its identity with its first update. */
-static int identify(struct writer *writer, struct writer_id *id, struct error *error)
+/* A merged version is no older than its parts, so that "at" finds the one that was current. */
+static struct timespec latest_time(const struct merge_state *state, struct timespec time)
 {
-	g_autofree char *stored = NULL;
-	char hex[2 * WRITER_ID_SIZE + 1];
-	const int rc = catalog_setting(writer_catalog(writer), WRITER_ID_SETTING, &stored, error);
+	for (guint i = 0; i < state->updates->len; i++) {
+		const struct update *update = state->updates->pdata[i];
 
-	if (rc < 0 || (stored && hex_decode(stored, id->bytes, WRITER_ID_SIZE)))
-		return rc;
-	if (getentropy(id->bytes, WRITER_ID_SIZE) < 0)
-		return error_from_errno(error, "cannot draw a writer's identity");
-	hex_encode(id->bytes, WRITER_ID_SIZE, hex);
-	return writer_add(
-		writer,
-		&(struct operation){ OPERATION_SET, .name = WRITER_ID_SETTING, .value = hex },
-		error);
+		if (time_compare(update->time, time) > 0)
+			time = update->time;
+	}
+	return time;
 }
 
-static int add_version(struct writer *writer, const struct entry *tree,
-		       const struct publication *publication, const struct published *published,
-		       struct error *error)
+int publish_state(struct writer *writer, const struct merge_state *state,
+		  const struct update *newest, bool is_own, uint64_t bytes_added,
+		  struct error *error)
 {
-	struct tick tick = { .sequence = published->number };
-	g_autofree char *name = NULL;
-	struct version version = {
-		.number = published->number,
-		.time = publication->time ? *publication->time : time_now(),
-		.message = (char *)(publication->message ? publication->message : ""),
-		.bytes_added = published->bytes_added,
-		.tree = (struct entry *)tree,
-		.clock = &tick,
-		.clock_size = 1,
+	g_autofree struct entry *saved = NULL;
+	const int rc = merge_state_save(writer_stage(writer), state, &saved, error);
+	const struct version version = {
+		.number = clock_total(&state->clock),
+		.time = is_own ? newest->time : latest_time(state, newest->time),
+		.message = newest->message,
+		.bytes_added = bytes_added,
+		.tree = state->tree,
+		.writer = newest->writer,
+		.writer_name = newest->writer_name,
+		.clock = state->clock.ticks,
+		.clock_size = state->clock.size,
+		.merge_state = saved,
 	};
-	int rc = identify(writer, &tick.writer, error);
 
-	if (rc == 0)
-		rc = settings_text(writer_catalog(writer), "writer-name", &name, error);
-	if (rc != 0)
+	if (rc < 0)
 		return rc;
-	version.writer = tick.writer;
-	version.writer_name = *name ? name : (char *)g_get_host_name();
 	return writer_add(writer, &(struct operation){ OPERATION_VERSION, .version = &version },
 			  error);
+}
+
+int publish_update(struct writer *writer, struct merge_state *state, const struct update *before,
+		   struct update *update, struct error *error)
+{
+	struct stage *stage = writer_stage(writer);
+	const struct update *finished = update;
+	int rc = identity_name(writer_catalog(writer), &update->writer_name, error);
+
+	update->clock = clock_copy(&state->clock);
+	clock_advance(&update->clock, &update->writer, update->sequence);
+	if (rc == 0)
+		rc = stamps_record(stage, state, before, update, error);
+	if (rc == 0)
+		rc = merge_updates(stage, state, &finished, 1, error);
+	if (rc == 0)
+		rc = publish_state(writer, state, update, true, stage_bytes_stored(stage), error);
+	return rc;
+}
+
+/* Publishes @tree, unless it is this writer's tree already. Returns 1 if it did, else 0. */
+static int add_update(struct writer *writer, struct merge_state *state, const struct entry *tree,
+		      const struct publication *publication, struct error *error)
+{
+	SCOPED(update_release) struct update *update = update_new();
+	const struct update *before;
+	int rc = identity_find(writer_catalog(writer), &update->writer, error);
+
+	if (rc == 0)
+		rc = identity_renew(writer, 0, &update->writer, error);
+	if (rc < 0)
+		return rc;
+	before = merge_state_update(state, &update->writer);
+	if (before && entry_equal(before->tree, tree) && !publication->even_if_unchanged)
+		return 0;
+	update->sequence = before ? before->sequence + 1 : 1;
+	update->time = publication->time ? *publication->time : time_now();
+	update->message = g_strdup(publication->message ? publication->message : "");
+	update->tree = entry_copy(tree);
+	rc = publish_update(writer, state, before, update, error);
+	return rc < 0 ? rc : 1;
 }
 
 int publish_tree(struct writer *writer, const struct entry *tree,
 		 const struct publication *publication, struct published *published,
 		 struct error *error)
 {
+	SCOPED(merge_state_release) struct merge_state state = { 0 };
 	SCOPED(version_release) struct version *current = NULL;
-	int rc = load_current(writer_catalog(writer), &current, error);
+	struct stage *stage = writer_stage(writer);
+	int rc = publish_load_current(writer_catalog(writer), &current, error);
 
 	if (rc == 0)
-		rc = stage_flush(writer_stage(writer), error);
+		rc = stage_flush(stage, error);
 	if (rc == 0)
 		rc = job_check(writer_job(writer), error);
+	if (rc == 0)
+		rc = merge_state_load(stage_objects(stage), current, &state, error);
+	if (rc == 0)
+		rc = add_update(writer, &state, tree, publication, error);
 	if (rc < 0)
 		return rc;
-	published->added =
-		!current || !entry_equal(current->tree, tree) || publication->even_if_unchanged;
-	published->number = (current ? current->number : 0) + published->added;
-	published->root = tree->subtree.root;
-	published->bytes_added = stage_bytes_stored(writer_stage(writer));
-	if (published->added)
-		rc = add_version(writer, tree, publication, published, error);
-	if (rc == 0 && publication->tag)
+	*published = (struct published){ clock_total(&state.clock), rc > 0,
+					 state.tree->subtree.root, stage_bytes_stored(stage) };
+	if (publication->tag)
 		rc = writer_add(writer,
 				&(struct operation){ OPERATION_TAG, .name = publication->tag,
 						     .number = published->number },
 				error);
 	/* Packs without a new version are those that heal the old ones. */
-	if (rc == 0 && (published->added || publication->tag || published->bytes_added))
+	if (rc >= 0 && (published->added || publication->tag || published->bytes_added))
 		rc = writer_commit(writer, error);
-	return rc;
+	return MIN(rc, 0);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "store/history/writer.h"
+#include "store/merge/state.h"
 
 struct publication {
 	const char *message;	     /* or NULL */
@@ -32,3 +33,18 @@ int publish_own_tree(struct store *store, struct catalog *catalog, struct entry 
 int publish_tree(struct writer *writer, const struct entry *tree,
 		 const struct publication *publication, struct published *published,
 		 struct error *error);
+
+/* Sets @current to the current version, to version_free(), or to NULL if there is none. */
+int publish_load_current(struct catalog *catalog, struct version **current, struct error *error);
+
+/*
+ * Completes this store's @update, which has its writer, sequence, time, message and tree, as a
+ * change from @before, which may be NULL. Merges it into @state and adds the version; no commit.
+ */
+int publish_update(struct writer *writer, struct merge_state *state, const struct update *before,
+		   struct update *update, struct error *error);
+
+/* Adds @state as a version, which @newest brought about. No commit. */
+int publish_state(struct writer *writer, const struct merge_state *state,
+		  const struct update *newest, bool is_own, uint64_t bytes_added,
+		  struct error *error);

@@ -1,0 +1,356 @@
+#include "store/merge/merge.h"
+
+#include "store/merge/claims.h"
+#include "store/merge/conflicts.h"
+#include "store/merge/edits.h"
+#include "store/text/times.h"
+#include "store/tree/listing.h"
+
+/* A merged directory, and its part of the tree of conflicts. */
+struct merged {
+	struct subtree tree, conflicts;
+};
+
+/* A live entry that lost its name. */
+struct loser {
+	struct entry *entry;
+	const struct update *update;
+};
+
+/* One directory, on its way from the merge of the sides @before to that of the sides @after. */
+struct level {
+	struct stage *stage;
+	size_t count;
+	const struct side *before, *after;
+	struct merged old;
+	GHashTable *names; /* those to decide again */
+	GHashTable *tree_edits, *conflict_edits;
+	GArray *losers;
+};
+
+static int merge_directory(struct stage *stage, const struct side *before, const struct side *after,
+			   size_t count, struct merged *merged, struct error *error);
+
+static int note_name(void *names, const struct entry *before, const struct entry *after,
+		     struct error *error G_GNUC_UNUSED)
+{
+	g_hash_table_add(names, g_strdup(after ? after->name : before->name));
+	return 0;
+}
+
+/* Any new name may be that of a copy, so all the copies in a directory are placed afresh. */
+static int lift_copy(void *context, const struct entry *note,
+		     const struct entry *absent G_GNUC_UNUSED, struct error *error G_GNUC_UNUSED)
+{
+	struct level *level = context;
+
+	if (S_ISLNK(note->mode)) {
+		g_hash_table_add(level->names, g_strdup(note->target));
+		edits_set(level->tree_edits, note->name, NULL);
+		edits_set(level->conflict_edits, note->name, NULL);
+	}
+	return 0;
+}
+
+static int find_names(struct level *level, struct error *error)
+{
+	struct objects *objects = stage_objects(level->stage);
+	int rc = listing_compare(objects, &level->old.conflicts, NULL, lift_copy, level, error);
+
+	for (size_t i = 0; rc == 0 && i < level->count; i++) {
+		const struct side *before = &level->before[i], *after = &level->after[i];
+
+		rc = listing_compare(objects, &before->tree, &after->tree, note_name, level->names,
+				     error);
+		if (rc == 0)
+			rc = listing_compare(objects, &before->stamps, &after->stamps, note_name,
+					     level->names, error);
+	}
+	return rc;
+}
+
+/* Whether @a takes precedence over @b, which is of a lower writer or NULL. */
+static bool outranks(const struct claim *a, const struct claim *b)
+{
+	if (!b || a->is_live != b->is_live)
+		return !b || a->is_live;
+	return time_compare(a->entry->mtime, b->entry->mtime) > 0;
+}
+
+/* Gives @directory the attributes of the best claim. False if no writer has a directory there. */
+static bool choose_directory(const struct claims *claims, const struct subtree *tree,
+			     struct entry *directory)
+{
+	const struct claim *best = NULL;
+	struct timespec latest = { 0 };
+
+	for (size_t i = 0; i < claims->count; i++) {
+		const struct claim *claim = &claims->of[i];
+
+		if (!claim->entry || !S_ISDIR(claim->entry->mode))
+			continue;
+		if (!best || time_compare(claim->entry->mtime, latest) > 0)
+			latest = claim->entry->mtime;
+		if (outranks(claim, best))
+			best = claim;
+	}
+	if (!best || (!best->is_live && tree->entries == 0))
+		return false;
+	*directory = *best->entry;
+	directory->mtime = latest;
+	directory->subtree = *tree;
+	return true;
+}
+
+/* Takes the best live non-directory out of the running, with all that have the same content. */
+static const struct claim *take_best_file(struct claims *claims)
+{
+	const struct claim *best = NULL;
+
+	for (size_t i = 0; i < claims->count; i++) {
+		const struct claim *claim = &claims->of[i];
+
+		if (claim->is_live && !S_ISDIR(claim->entry->mode) && outranks(claim, best))
+			best = claim;
+	}
+	for (size_t i = 0; best && i < claims->count; i++) {
+		if (entry_same_content(claims->of[i].entry, best->entry))
+			claims->of[i].is_live = false;
+	}
+	return best;
+}
+
+static bool has_entries(const struct side *sides, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (sides[i].tree.entries)
+			return true;
+	}
+	return false;
+}
+
+/* Merges what the writers have inside @name. */
+static int merge_inside(struct level *level, const char *name, const struct claims *claims,
+			struct merged *inside, struct error *error)
+{
+	struct objects *objects = stage_objects(level->stage);
+	g_autofree struct entry *tree = NULL, *conflicts = NULL;
+	SCOPED(claims_release) struct claims earlier = { 0 };
+	int rc;
+
+	*inside = (struct merged){ 0 };
+	if (!has_entries(claims->below, claims->count))
+		return 0;
+	rc = claims_find(objects, level->before, level->count, name, &earlier, error);
+	if (rc == 0)
+		rc = find_if_present(objects, &level->old.tree, name, &tree, error);
+	if (rc == 0)
+		rc = find_if_present(objects, &level->old.conflicts, name, &conflicts, error);
+	if (rc != 0)
+		return rc;
+	*inside = (struct merged){ subtree_of(tree), subtree_of(conflicts) };
+	return merge_directory(level->stage, earlier.below, claims->below, level->count, inside,
+			       error);
+}
+
+static int decide_name(struct level *level, const char *name, struct error *error)
+{
+	SCOPED(claims_release) struct claims claims = { 0 };
+	struct entry directory, conflicts;
+	const struct claim *file;
+	struct merged inside;
+	int rc = claims_find(stage_objects(level->stage), level->after, level->count, name, &claims,
+			     error);
+
+	if (rc == 0)
+		rc = merge_inside(level, name, &claims, &inside, error);
+	if (rc != 0)
+		return rc;
+	conflicts = node_of(name, &inside.conflicts);
+	if (inside.conflicts.entries || level->old.conflicts.entries)
+		edits_set(level->conflict_edits, name,
+			  inside.conflicts.entries ? &conflicts : NULL);
+	if (choose_directory(&claims, &inside.tree, &directory)) {
+		edits_set(level->tree_edits, name, &directory);
+	} else {
+		file = take_best_file(&claims);
+		edits_set(level->tree_edits, name, file ? file->entry : NULL);
+	}
+	while ((file = take_best_file(&claims))) {
+		const struct loser loser = { entry_copy(file->entry),
+					     level->after[file - claims.of].update };
+
+		g_array_append_val(level->losers, loser);
+	}
+	return 0;
+}
+
+/* Returns 1 if the merged directory has @name so far, else 0. */
+static int is_taken(struct level *level, const char *name, struct error *error)
+{
+	g_autofree struct entry *old = NULL;
+	void *edited;
+	int rc;
+
+	if (g_hash_table_lookup_extended(level->tree_edits, name, NULL, &edited))
+		return edited != NULL;
+	rc = find_if_present(stage_objects(level->stage), &level->old.tree, name, &old, error);
+	return rc < 0 ? rc : old != NULL;
+}
+
+static int place_copy(struct level *level, const struct loser *loser, struct error *error)
+{
+	const char *name = loser->entry->name;
+	g_autofree struct entry *note = conflict_note(name, &loser->update->writer);
+
+	for (unsigned attempt = 1;; attempt++) {
+		g_autofree char *copy = conflict_name(name, loser->update->writer_name, attempt);
+		const int taken = is_taken(level, copy, error);
+
+		if (taken == 0) {
+			edits_set(level->tree_edits, copy, loser->entry);
+			edits_set(level->conflict_edits, copy, note);
+		}
+		if (taken <= 0)
+			return taken;
+	}
+}
+
+static int compare_losers(const void *left, const void *right)
+{
+	const struct loser *a = left, *b = right;
+	const int order = strcmp(a->entry->name, b->entry->name);
+
+	return order ? order : writer_compare(&a->update->writer, &b->update->writer);
+}
+
+static void level_release(struct level *level)
+{
+	for (guint i = 0; i < level->losers->len; i++)
+		g_free(g_array_index(level->losers, struct loser, i).entry);
+	g_array_unref(level->losers);
+	g_hash_table_unref(level->names);
+	g_hash_table_unref(level->tree_edits);
+	g_hash_table_unref(level->conflict_edits);
+}
+
+static int merge_names(struct stage *stage, const struct side *before, const struct side *after,
+		       size_t count, struct merged *merged, struct error *error)
+{
+	SCOPED(level_release)
+	struct level level = {
+		.stage = stage,
+		.count = count,
+		.before = before,
+		.after = after,
+		.old = *merged,
+		.names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL),
+		.tree_edits = edits_new(),
+		.conflict_edits = edits_new(),
+		.losers = g_array_new(false, false, sizeof(struct loser)),
+	};
+	GHashTableIter iterator;
+	void *name;
+	int rc = find_names(&level, error);
+
+	g_hash_table_iter_init(&iterator, level.names);
+	while (rc == 0 && g_hash_table_iter_next(&iterator, &name, NULL))
+		rc = decide_name(&level, name, error);
+	g_array_sort(level.losers, compare_losers);
+	for (guint i = 0; rc == 0 && i < level.losers->len; i++)
+		rc = place_copy(&level, &g_array_index(level.losers, struct loser, i), error);
+	if (rc == 0)
+		rc = edits_apply(level.tree_edits, stage, &level.old.tree, &merged->tree, error);
+	if (rc == 0)
+		rc = edits_apply(level.conflict_edits, stage, &level.old.conflicts,
+				 &merged->conflicts, error);
+	return rc;
+}
+
+/* Turns @merged, the merge of @before, into that of @after. */
+static int merge_directory(struct stage *stage, const struct side *before, const struct side *after,
+			   size_t count, struct merged *merged, struct error *error)
+{
+	struct subtree sole = { 0 };
+	bool changed = false, shared = false;
+
+	for (size_t i = 0; i < count; i++) {
+		changed |= !subtree_equal(&before[i].tree, &after[i].tree) ||
+			   !subtree_equal(&before[i].stamps, &after[i].stamps);
+		shared |= after[i].stamps.entries || (after[i].tree.entries && sole.entries);
+		if (after[i].tree.entries)
+			sole = after[i].tree;
+	}
+	if (!shared)
+		*merged = (struct merged){ .tree = sole };
+	return shared && changed ? merge_names(stage, before, after, count, merged, error) : 0;
+}
+
+/* Copies are named for their writers, so a new name makes the old merge useless. */
+static bool renames_writer(const struct merge_state *state, const struct update *const *updates,
+			   size_t count)
+{
+	for (size_t i = 0; state->conflicts.entries && i < count; i++) {
+		const struct update *earlier = merge_state_update(state, &updates[i]->writer);
+
+		if (earlier && strcmp(earlier->writer_name, updates[i]->writer_name) != 0)
+			return true;
+	}
+	return false;
+}
+
+/* The sides of the writers in @writers, as they are in @state; all empty if it has no tree. */
+static struct side *top_sides(const struct merge_state *state, const struct clock *writers)
+{
+	struct side *sides = g_new0(struct side, writers->size);
+
+	for (size_t i = 0; i < writers->size; i++) {
+		const struct update *update = merge_state_update(state, &writers->ticks[i].writer);
+
+		if (update && state->tree)
+			sides[i] = (struct side){ update, update->tree->subtree, update->stamps };
+	}
+	return sides;
+}
+
+static struct entry *choose_top(const struct merge_state *state)
+{
+	const struct entry *best = NULL;
+
+	for (guint i = 0; i < state->updates->len; i++) {
+		const struct update *update = state->updates->pdata[i];
+
+		if (!best || time_compare(update->tree->mtime, best->mtime) > 0)
+			best = update->tree;
+	}
+	return entry_copy(best);
+}
+
+int merge_updates(struct stage *stage, struct merge_state *state,
+		  const struct update *const *updates, size_t count, struct error *error)
+{
+	SCOPED(clock_release) struct clock writers = clock_copy(&state->clock);
+	g_autofree struct side *before = NULL, *after = NULL;
+	struct merged merged = { 0 };
+	int rc;
+
+	if (renames_writer(state, updates, count))
+		g_clear_pointer(&state->tree, g_free);
+	if (state->tree)
+		merged = (struct merged){ state->tree->subtree, state->conflicts };
+	for (size_t i = 0; i < count; i++)
+		clock_advance(&writers, &updates[i]->writer, updates[i]->sequence);
+	before = top_sides(state, &writers);
+	for (size_t i = 0; i < count; i++)
+		merge_state_put(state, updates[i]);
+	g_free(state->tree);
+	state->tree = choose_top(state);
+	after = top_sides(state, &writers);
+	/* Of an earlier side's update only the writer counts, and it may be gone by now. */
+	for (size_t i = 0; i < writers.size; i++)
+		before[i].update = after[i].update;
+	rc = merge_directory(stage, before, after, writers.size, &merged, error);
+	state->tree->subtree = merged.tree;
+	state->conflicts = merged.conflicts;
+	return rc;
+}

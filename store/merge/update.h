@@ -1,0 +1,42 @@
+/*
+ * An update: all that one writer has to say as of one publication. It stands for the writer's
+ * earlier updates too, so a merge needs only the newest of each writer.
+ */
+#pragma once
+
+#include "store/merge/clock.h"
+
+/* Counted, and unchanged once it is shared. Owns all that it points to. */
+struct update {
+	struct writer_id writer;
+	uint64_t sequence;
+	struct clock clock; /* what the writer had applied, this update included */
+	struct timespec time;
+	char *writer_name;
+	char *message;
+	struct entry *tree;    /* the writer's own, before any merge */
+	struct subtree stamps; /* see stamps.h */
+};
+
+/* All zeros, with one reference. */
+struct update *update_new(void);
+const struct update *update_ref(const struct update *update);
+/* Accepts NULL. */
+void update_unref(const struct update *update);
+/* For SCOPED(): takes the address of a pointer to an update. */
+void update_release(void *pointer);
+
+/* An array that holds a reference to each update in it. */
+GPtrArray *updates_new(void);
+void updates_add(GPtrArray *updates, const struct update *update);
+
+/* The heading is all but the message, the tree and the stamps. */
+void update_encode_heading(const struct update *update, struct buffer *out);
+void update_decode_heading(struct reader *reader, struct update *update);
+
+void update_encode(const struct update *update, struct buffer *out);
+/* Returns NULL, and fails @reader, on anything malformed. */
+const struct update *update_decode(struct reader *reader);
+
+/* Tells apart two updates that claim the same writer and sequence. */
+struct digest update_digest(const struct update *update);

@@ -1,0 +1,75 @@
+#include "store/publish/identity.h"
+
+#include <inttypes.h>
+#include <sys/random.h>
+
+#include "store/history/settings.h"
+#include "store/merge/clock.h"
+
+#define ID_SETTING "writer.id"
+/* Followed by the last version of a former identity, padded so that names sort as numbers do. */
+#define FORMER_ID_SETTING "writer.until."
+
+int identity_find(struct catalog *catalog, struct writer_id *id, struct error *error)
+{
+	g_autofree char *hex = NULL;
+	const int rc = catalog_setting(catalog, ID_SETTING, &hex, error);
+
+	return rc < 0 ? rc : hex && hex_decode(hex, id->bytes, WRITER_ID_SIZE);
+}
+
+static char *former_id_setting(uint64_t number)
+{
+	return g_strdup_printf(FORMER_ID_SETTING "%020" PRIu64, number);
+}
+
+int identity_find_at(struct catalog *catalog, uint64_t number, struct writer_id *id,
+		     struct error *error)
+{
+	g_autofree char *earliest = former_id_setting(number);
+	g_autoptr(GPtrArray) former = NULL;
+	const int rc = catalog_settings(catalog, FORMER_ID_SETTING, &former, error);
+
+	for (guint i = 0; rc == 0 && i < former->len; i++) {
+		const struct setting *setting = former->pdata[i];
+
+		if (strcmp(setting->name, earliest) >= 0)
+			return hex_decode(setting->value, id->bytes, WRITER_ID_SIZE);
+	}
+	return rc < 0 ? rc : identity_find(catalog, id, error);
+}
+
+static int set(struct writer *writer, const char *name, const struct writer_id *id,
+	       struct error *error)
+{
+	const struct writer_hex hex = writer_hex(id);
+
+	return writer_add(writer,
+			  &(struct operation){ OPERATION_SET, .name = name, .value = hex.text },
+			  error);
+}
+
+int identity_renew(struct writer *writer, uint64_t current, struct writer_id *id,
+		   struct error *error)
+{
+	g_autofree char *until = former_id_setting(current);
+	int rc = identity_find(writer_catalog(writer), id, error);
+
+	if (rc > 0)
+		rc = set(writer, until, id, error);
+	if (rc < 0)
+		return rc;
+	if (getentropy(id->bytes, WRITER_ID_SIZE) < 0)
+		return error_from_errno(error, "cannot draw a writer's identity");
+	return set(writer, ID_SETTING, id, error);
+}
+
+int identity_name(struct catalog *catalog, char **name, struct error *error)
+{
+	g_autofree char *chosen = NULL;
+	const int rc = settings_text(catalog, "writer-name", &chosen, error);
+
+	if (rc == 0)
+		*name = g_strdup(*chosen ? chosen : g_get_host_name());
+	return rc;
+}

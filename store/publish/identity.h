@@ -1,0 +1,18 @@
+/* Which writer a store is. It gets its identity with its first update. */
+#pragma once
+
+#include "store/history/writer.h"
+
+/* Returns 1 and sets @id, or 0 if the store has none yet. */
+int identity_find(struct catalog *catalog, struct writer_id *id, struct error *error);
+
+/* The same for the identity that it had when version @number was current. */
+int identity_find_at(struct catalog *catalog, uint64_t number, struct writer_id *id,
+		     struct error *error);
+
+/* Draws a new identity, for the versions after @current, and adds it to the next record. */
+int identity_renew(struct writer *writer, uint64_t current, struct writer_id *id,
+		   struct error *error);
+
+/* What the store calls itself in its updates, to g_free(). */
+int identity_name(struct catalog *catalog, char **name, struct error *error);
