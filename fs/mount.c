@@ -35,10 +35,12 @@ static _Thread_local char fuse_complaint[256];
 
 static void keep_complaint(enum fuse_log_level level, const char *format, va_list arguments)
 {
+	const size_t length = strlen(fuse_complaint);
+
 	if (level == FUSE_LOG_DEBUG)
 		vfprintf(stderr, format, arguments);
 	else
-		vsnprintf(fuse_complaint, sizeof(fuse_complaint), format, arguments);
+		vsnprintf(fuse_complaint + length, sizeof(fuse_complaint) - length, format, arguments);
 }
 
 static const char *complaint(void)

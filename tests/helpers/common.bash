@@ -94,3 +94,10 @@ refuses() {
 	run -2 --separate-stderr "$@"
 	[[ -z $output && ${#stderr_lines[@]} == 1 && $stderr =~ $pattern ]] || { echo "$stderr" && false; }
 }
+
+# Runs a command in a mount namespace of its own, where /dev/fuse has its usual mode, 666.
+with_fuse_for_users() {
+	mknod -m 666 "$work/fuse" c 10 229
+	# shellcheck disable=SC2016 # for the inner shell
+	work=$work build=$build unshare -m bash -c 'mount --bind "$work/fuse" /dev/fuse && exec "$@"' - "$@"
+}

@@ -1,0 +1,134 @@
+#include "store/base/cache.h"
+#include "store/base/reader.h"
+#include "tests/unit/fixture.h"
+
+static void varints_round_trip_and_only_the_shortest_form_decodes(void **state G_GNUC_UNUSED)
+{
+	static const int64_t values[] = { 0, 1, -1, 63, -64, 64, 1ll << 40, INT64_MAX, INT64_MIN };
+	static const char *const bad[] = { "\x80", "\xff\xff\xff\xff\xff\xff\xff\xff\xff\x02",
+					   "\x80\x80\x80\x80\x80\x80\x80\x80\x80\x81\x01" };
+	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
+	struct reader reader;
+
+	for (size_t i = 0; i < G_N_ELEMENTS(values); i++)
+		buffer_put_signed(&bytes, values[i]);
+	reader = reader_of(buffer_span(&bytes));
+	for (size_t i = 0; i < G_N_ELEMENTS(values); i++)
+		assert_int_equal(reader_signed(&reader), values[i]);
+	assert_true(reader_finished(&reader));
+	for (size_t i = 0; i <= G_N_ELEMENTS(bad); i++) {
+		reader = reader_of(i < G_N_ELEMENTS(bad) ? span_of_text(bad[i]) : span_of("\x81", 2));
+		reader_varint(&reader);
+		assert_true(reader.failed);
+	}
+}
+
+static void a_long_message_keeps_its_cause(void **state G_GNUC_UNUSED)
+{
+	g_autofree char *path = g_strnfill(5000, 'p');
+	struct error error;
+
+	errno = EACCES;
+	assert_int_equal(error_from_errno(&error, "cannot read %s", path), -EACCES);
+	assert_true(g_str_has_prefix(error.message, "cannot read ppp"));
+	assert_true(g_str_has_suffix(error.message, "ppp: Permission denied"));
+}
+
+struct loads {
+	struct cache *cache;
+	atomic_uint count;
+	bool failing;
+};
+
+static int load_kilobyte(void *context, const void **value, struct error *error)
+{
+	struct loads *loads = context;
+
+	loads->count++;
+	if (loads->failing)
+		return error_set(error, -EIO, "failing");
+	g_usleep(1000);
+	*value = shared_new(1024);
+	return 0;
+}
+
+static int get(struct loads *loads, uint64_t key)
+{
+	SCOPED(shared_release) const void *value = NULL;
+	struct error error;
+
+	return cache_get(loads->cache, &(struct cache_key){ .detail = key }, load_kilobyte, loads, &value, &error);
+}
+
+static void get_first(void *loads)
+{
+	get(loads, 0);
+}
+
+static void the_cache_loads_once_keeps_no_failure_and_evicts_the_least_used(void **state)
+{
+	struct pool *pool = ((struct fixture *)*state)->job.pool;
+	struct loads loads = { cache_new(4000), 0, true };
+	struct task_group group = { 0 };
+
+	assert_int_equal(get(&loads, 0), -EIO);
+	loads.failing = false;
+	for (int i = 0; i < 16; i++)
+		pool_spawn(pool, &group, get_first, &loads);
+	pool_wait(pool, &group);
+	assert_int_equal(loads.count, 2);
+	for (uint64_t key = 1; key <= 10; key++) {
+		get(&loads, key);
+		get(&loads, 0);
+	}
+	assert_int_equal(loads.count, 12);
+	get(&loads, 1);
+	assert_int_equal(loads.count, 13);
+	cache_free(loads.cache);
+}
+
+struct branch {
+	struct pool *pool;
+	unsigned height, leaves;
+};
+
+static void count_leaves(void *argument)
+{
+	struct branch *branch = argument;
+	struct task_group group = { 0 };
+	struct branch below[3];
+
+	branch->leaves = branch->height == 0;
+	if (branch->height == 0)
+		return;
+	for (size_t i = 0; i < G_N_ELEMENTS(below); i++) {
+		below[i] = (struct branch){ branch->pool, branch->height - 1, 0 };
+		pool_spawn(branch->pool, &group, count_leaves, &below[i]);
+	}
+	pool_wait(branch->pool, &group);
+	for (size_t i = 0; i < G_N_ELEMENTS(below); i++)
+		branch->leaves += below[i].leaves;
+}
+
+static void tasks_that_wait_for_tasks_finish_on_any_number_of_threads(void **state G_GNUC_UNUSED)
+{
+	for (unsigned threads = 1; threads <= 16; threads *= 2) {
+		struct branch top = { pool_new(threads), 8, 0 };
+
+		count_leaves(&top);
+		assert_int_equal(top.leaves, 6561);
+		pool_free(top.pool);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(varints_round_trip_and_only_the_shortest_form_decodes),
+		cmocka_unit_test(a_long_message_keeps_its_cause),
+		FIXTURE_TEST(the_cache_loads_once_keeps_no_failure_and_evicts_the_least_used),
+		cmocka_unit_test(tasks_that_wait_for_tasks_finish_on_any_number_of_threads),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
