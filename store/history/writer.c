@@ -229,14 +229,23 @@ int writer_add(struct writer *writer, const struct operation *operation, struct 
 	return catalog_apply(writer->transaction, operation, error);
 }
 
+static int add_operation(void *writer, const struct operation *operation, struct error *error)
+{
+	return writer_add(writer, operation, error);
+}
+
 int writer_commit(struct writer *writer, struct error *error)
 {
+	struct volumes *volumes = store_volumes(writer->store);
 	int rc = stage_flush(writer->stage, error);
 
+	if (rc == 0 && writer->operations.size)
+		rc = volumes_record_states(volumes, add_operation, writer, error);
 	if (rc == 0)
 		rc = commit_transaction(writer, error);
 	if (rc < 0)
 		return rc;
+	volumes_warn(volumes, writer->job);
 	stage_free(g_steal_pointer(&writer->stage));
 	return start_stage(writer, error);
 }

@@ -207,6 +207,7 @@ static int read_object(struct objects *objects, const struct digest *id,
 
 		if (count < 0)
 			return count;
+		volumes_order_locations(objects->volumes, locations, (size_t)count);
 		if (count == tried_count && same_copies(locations, tried, count))
 			return rc;
 		rc = read_any_copy(objects, id, locations, count, to, error);

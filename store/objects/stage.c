@@ -157,7 +157,7 @@ int stage_put(struct stage *stage, enum object_kind kind, const struct digest *i
 	      struct span bytes, struct error *error)
 {
 	if (stage->packer && (kind == OBJECT_CHUNK || !stage->distrusts_metadata)) {
-		const int found = catalog_has_object(stage->catalog, id, error);
+		const int found = catalog_owns_object(stage->catalog, id, error);
 
 		if (found)
 			return MIN(found, 0);
