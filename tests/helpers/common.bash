@@ -7,7 +7,7 @@ bats_require_minimum_version 1.5.0
 helpers=$(realpath "${BASH_SOURCE[0]%/*}")
 top=$(realpath "$helpers/../..")
 build=$(realpath "${VARVE_BUILD:-$top/build}")
-PATH=$build:$helpers:$PATH
+PATH=$build:$helpers:/usr/bin:$PATH
 export TZ=UTC G_SLICE=always-malloc PYTHONDONTWRITEBYTECODE=1
 
 common_setup() {
@@ -71,7 +71,7 @@ same_tree() {
 }
 
 # Whether the file $1 holds the text $2.
-holds() { [[ $(<"$1") == "$2" ]]; }
+holds() { [[ -e $1 && $(cat -- "$1") == "$2" ]]; }
 
 # Runs a command as the user nobody, with a copy of varve that it can reach.
 as_nobody() {

@@ -38,6 +38,7 @@ static void print_option(const struct option_spec *spec)
 void help_print_command(const struct command *command)
 {
 	g_auto(GStrv) examples = g_strsplit(command->examples, "\n", -1);
+	struct option_spec help = OPTION_HELP;
 
 	printf("usage: varve %s %s\n\n%c%s.\n", command->name, command->usage,
 	       g_ascii_toupper(*command->summary), command->summary + 1);
@@ -45,9 +46,12 @@ void help_print_command(const struct command *command)
 		printf("\n%s%s", command->details,
 		       g_str_has_suffix(command->details, "\n") ? "" : "\n");
 	puts("\nOptions:");
-	for (const struct option_spec *spec = command->options; spec && spec->name; spec++)
+	for (const struct option_spec *spec = command->options; spec && spec->name; spec++) {
 		print_option(spec);
-	print_option(&(struct option_spec)OPTION_HELP);
+		if (spec->letter == help.letter)
+			help.letter = 0;
+	}
+	print_option(&help);
 	puts("\nExamples:");
 	for (char **line = examples; *line && **line; line++)
 		printf("  %s\n", *line);
