@@ -1,0 +1,153 @@
+#include "store/sync/fork.h"
+
+#include "store/merge/merge.h"
+#include "store/merge/stamps.h"
+#include "store/publish/identity.h"
+#include "store/publish/publish.h"
+#include "store/text/times.h"
+
+/* What the remote's copy of a sequence says about whose it is. */
+struct evidence {
+	uint64_t confirmed;	/* the highest update that is known to be this store's */
+	uint64_t first_foreign; /* the lowest that is known not to be, or UINT64_MAX */
+	uint64_t highest;
+};
+
+static bool was_sent_last(const GPtrArray *ledgers, const struct digest *digest)
+{
+	for (guint i = 0; i < ledgers->len; i++) {
+		if (digest_equal(&((struct ledger_entry *)ledgers->pdata[i])->ledger.last_sent,
+				 digest))
+			return true;
+	}
+	return false;
+}
+
+static void weigh_update(const struct round *round, const struct outbox *outbox,
+			 const GPtrArray *ledgers, const struct update *update,
+			 struct evidence *evidence)
+{
+	const struct update *own = outbox_up_to(outbox, update->sequence);
+	const bool is_kept = own && own->sequence == update->sequence;
+	const struct digest found = update_digest(update);
+	const struct digest expected = is_kept ? update_digest(own) : round->ledger.last_sent;
+
+	if (digest_equal(&found, &expected) || was_sent_last(ledgers, &found))
+		evidence->confirmed = MAX(evidence->confirmed, update->sequence);
+	else if (is_kept || update->sequence == round->ledger.sent)
+		evidence->first_foreign = MIN(evidence->first_foreign, update->sequence);
+}
+
+static int weigh(struct round *round, const struct writer_id *writer, const struct outbox *outbox,
+		 struct evidence *evidence, struct error *error)
+{
+	g_autoptr(GPtrArray) files = remote_update_files(round->remote, writer);
+	g_autoptr(GPtrArray) ledgers = ledgers_list(round->store), checkpoints = NULL;
+	const struct update *newest = outbox_up_to(outbox, UINT64_MAX);
+	const uint64_t last = newest ? newest->sequence : 0;
+	int rc = remote_checkpoints(round->remote, &checkpoints, error);
+
+	*evidence = (struct evidence){ MIN(round->ledger.sent, last), UINT64_MAX, 0 };
+	for (guint i = 0; rc == 0 && i < checkpoints->len; i++) {
+		if (clock_get(&((struct remote_file *)checkpoints->pdata[i])->clock, writer) > last)
+			evidence->first_foreign = last + 1;
+	}
+	for (guint i = 0; rc == 0 && i < files->len; i++) {
+		struct remote_file *file = files->pdata[i];
+
+		rc = remote_read(round->remote, file, error);
+		evidence->highest = MAX(evidence->highest, file->name.last);
+		for (guint j = 0; file->updates && j < file->updates->len; j++)
+			weigh_update(round, outbox, ledgers, file->updates->pdata[j], evidence);
+	}
+	evidence->confirmed = MIN(evidence->confirmed, last);
+	return rc;
+}
+
+/* The merge of all in @current but the old identity, of which it has only @base, if any. */
+static int rewind_state(struct stage *stage, const struct merge_state *current,
+			const struct update *own, const struct update *base,
+			struct merge_state *state, struct error *error)
+{
+	g_autoptr(GPtrArray) updates = g_ptr_array_new();
+	const int rc = merge_state_load(stage_objects(stage), NULL, state, error);
+
+	for (guint i = 0; i < current->updates->len; i++) {
+		if (current->updates->pdata[i] != own)
+			g_ptr_array_add(updates, current->updates->pdata[i]);
+	}
+	if (base)
+		g_ptr_array_add(updates, (void *)base);
+	if (rc < 0 || updates->len == 0)
+		return rc;
+	return merge_updates(stage, state, (const void *)updates->pdata, updates->len, error);
+}
+
+/*
+ * The new writer inherits the tree of @base, and its first update is what the store has changed
+ * since. That stands for all the updates that it replaces, so the version numbers go on growing.
+ */
+static int publish_as(struct writer *writer, const struct writer_id *id,
+		      const struct merge_state *current, const struct update *own,
+		      const struct update *base, struct error *error)
+{
+	SCOPED(merge_state_release) struct merge_state state = { 0 };
+	SCOPED(update_release) struct update *update = update_new();
+	struct update inherited = { .tree = base ? base->tree : NULL };
+	struct stage *stage = writer_stage(writer);
+	int rc;
+
+	stage_keep_readable(stage);
+	rc = rewind_state(stage, current, own, base, &state, error);
+	if (rc == 0 && base)
+		rc = stamps_inherit(stage, &base->tree->subtree, &inherited.stamps, error);
+	if (rc < 0)
+		return rc;
+	update->writer = *id;
+	update->sequence = own->sequence - (base ? base->sequence : 0) + 1;
+	update->time = time_now();
+	update->message = g_strdup("go on as a new writer");
+	update->tree = entry_copy(own->tree);
+	return publish_update(writer, &state, base ? &inherited : NULL, update, error);
+}
+
+static int take_new_identity(struct round *round, const struct writer_id *old,
+			     const struct update *base, struct error *error)
+{
+	SCOPED(writer_release) struct writer *writer = NULL;
+	SCOPED(pinned_state_release) struct pinned_state current = { 0 };
+	const struct update *own;
+	struct writer_id id;
+	int rc = writer_open(round->store, "sync", round->job, &writer, error);
+
+	if (rc == 0)
+		rc = pinned_state_load(round->store, &current, error);
+	if (rc == 0)
+		rc = identity_renew(writer, current.number, &id, error);
+	if (rc == 0 && (own = merge_state_update(&current.state, old)))
+		rc = publish_as(writer, &id, &current.state, own, base, error);
+	if (rc == 0)
+		rc = writer_commit(writer, error);
+	if (rc != 0)
+		return rc;
+	job_warn(round->job,
+		 "this store is a copy, or was restored: another has used its identity %s, so it "
+		 "goes on as the new writer %s",
+		 writer_hex(old).text, writer_hex(&id).text);
+	round->result->took_new_identity = true;
+	return 1;
+}
+
+int fork_if_shared(struct round *round, const struct writer_id *writer, const struct outbox *outbox,
+		   struct error *error)
+{
+	struct evidence evidence;
+	const int rc = weigh(round, writer, outbox, &evidence, error);
+
+	if (rc < 0 ||
+	    (evidence.first_foreign == UINT64_MAX && evidence.highest <= evidence.confirmed))
+		return rc;
+	return take_new_identity(
+		round, writer,
+		outbox_up_to(outbox, MIN(evidence.confirmed, evidence.first_foreign - 1)), error);
+}

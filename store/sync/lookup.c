@@ -1,0 +1,64 @@
+#include "store/sync/lookup.h"
+
+struct lookup lookup_of(struct round *round)
+{
+	return (struct lookup){
+		.round = round,
+		.objects = objects_new(store_catalog(round->store), store_volumes(round->store)),
+	};
+}
+
+void lookup_release(struct lookup *lookup)
+{
+	depot_close(lookup->depot);
+	objects_free(lookup->objects);
+}
+
+int lookup_open_depot(struct lookup *lookup, struct error *error)
+{
+	if (lookup->depot)
+		return 0;
+	return depot_open(lookup->round->remote, NULL, lookup->round->job, &lookup->depot, error);
+}
+
+/* Returns 1, or 0 if the remote lacks it. */
+static int fetch(struct lookup *lookup, const struct digest *id, struct error *error)
+{
+	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
+	int rc;
+
+	if (objects_read(lookup->objects, id, &bytes, error) == 0)
+		return 1;
+	rc = depot_read(lookup->depot, id, &bytes, error);
+	if (rc > 0) {
+		objects_lend(lookup->objects, id, buffer_span(&bytes));
+		lookup->fetched_bytes += bytes.size;
+	}
+	return rc;
+}
+
+int lookup_object(struct lookup *lookup, enum object_kind kind, const struct digest *id,
+		  struct error *error)
+{
+	int rc = job_check(lookup->round->job, error);
+
+	if (rc == 0)
+		rc = catalog_has_object(store_catalog(lookup->round->store), id, error);
+	if (rc == 0)
+		rc = lookup_open_depot(lookup, error);
+	if (rc != 0)
+		return rc;
+	rc = kind == OBJECT_CHUNK ? depot_find(lookup->depot, id, NULL) != NULL
+				  : fetch(lookup, id, error);
+	if (rc != 0)
+		return MIN(rc, 0);
+	if (depot_damage(lookup->depot))
+		return error_set(error, -EBADMSG, "%s", depot_damage(lookup->depot));
+	return error_set(error, -EBADMSG, "no pack holds object %.16s", digest_hex(id).text);
+}
+
+void lookup_forget(struct lookup *lookup)
+{
+	objects_end_loans(lookup->objects);
+	lookup->fetched_bytes = 0;
+}

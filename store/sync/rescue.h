@@ -1,0 +1,14 @@
+/* Fetching from a remote the objects that a store has lost. */
+#pragma once
+
+#include "store/history/writer.h"
+
+/* Sets @remotes to the locations that @store has synced with, to g_strfreev(). */
+int rescue_known_remotes(struct store *store, char ***remotes, struct error *error);
+
+/*
+ * Stages afresh those of @wanted, a set of digests, that @remote has sound, and takes them out of
+ * the set. Returns how many. It only reads the remote, and the caller commits.
+ */
+int rescue_objects(struct writer *writer, const char *remote, GHashTable *wanted,
+		   struct error *error);
