@@ -49,6 +49,11 @@ static int set(struct writer *writer, const char *name, const struct writer_id *
 			  error);
 }
 
+int identity_assume(struct writer *writer, const struct writer_id *id, struct error *error)
+{
+	return set(writer, ID_SETTING, id, error);
+}
+
 int identity_renew(struct writer *writer, uint64_t current, struct writer_id *id,
 		   struct error *error)
 {
@@ -61,7 +66,7 @@ int identity_renew(struct writer *writer, uint64_t current, struct writer_id *id
 		return rc;
 	if (getentropy(id->bytes, WRITER_ID_SIZE) < 0)
 		return error_from_errno(error, "cannot draw a writer's identity");
-	return set(writer, ID_SETTING, id, error);
+	return identity_assume(writer, id, error);
 }
 
 int identity_name(struct catalog *catalog, char **name, struct error *error)

@@ -10,6 +10,9 @@ int identity_find(struct catalog *catalog, struct writer_id *id, struct error *e
 int identity_find_at(struct catalog *catalog, uint64_t number, struct writer_id *id,
 		     struct error *error);
 
+/* Makes @id the store's identity, in the next record. For a store that has lost its own. */
+int identity_assume(struct writer *writer, const struct writer_id *id, struct error *error);
+
 /* Draws a new identity, for the versions after @current, and adds it to the next record. */
 int identity_renew(struct writer *writer, uint64_t current, struct writer_id *id,
 		   struct error *error);

@@ -24,6 +24,8 @@ static void step_clear(void *step)
 
 int batch_start(struct lookup *lookup, struct batch *batch, struct error *error)
 {
+	int rc;
+
 	*batch = (struct batch){ .lookup = lookup,
 				 .steps = g_array_new(false, false, sizeof(struct step)),
 				 .present = digest_set_new(),
@@ -32,13 +34,16 @@ int batch_start(struct lookup *lookup, struct batch *batch, struct error *error)
 				 .fetched_in_order =
 					 g_array_new(false, false, sizeof(struct pack_object)) };
 	g_array_set_clear_func(batch->steps, step_clear);
-	return pinned_state_load(lookup->round->store, &batch->pinned, error);
+	rc = pinned_state_load(lookup->round->store, &batch->pinned, error);
+	batch->start = clock_copy(&batch->pinned.state.clock);
+	return rc;
 }
 
 void batch_release(struct batch *batch)
 {
 	lookup_forget(batch->lookup);
 	pinned_state_release(&batch->pinned);
+	clock_release(&batch->start);
 	g_array_unref(batch->steps);
 	g_hash_table_unref(batch->present);
 	g_hash_table_unref(batch->chunks);
@@ -138,7 +143,7 @@ static int take_chunks(struct batch *batch, struct writer **writer, struct error
 	if (rc > 0 && (rc = writer_commit(*writer, error)) == 0)
 		return error_set(error, -EAGAIN, "a pack on the remote is damaged");
 	for (guint i = 0; rc == 0 && i < borrowed->len; i++)
-		rc = borrow_pack(round, *writer, borrowed->pdata[i], error);
+		rc = borrow_pack(round->remote, *writer, borrowed->pdata[i], error);
 	return rc;
 }
 
@@ -195,7 +200,22 @@ static int publish_step(struct writer *writer, struct merge_state *state, const 
 	return rc < 0 ? rc : publish_state(writer, state, newest, false, step->bytes_added, error);
 }
 
-/* Since the plan this store may have published, but no other writer has moved on in it. */
+/* Taking the lock finishes the commit of a sync that died, which may have applied these already. */
+static int check_start(const struct batch *batch, const struct clock *now, struct error *error)
+{
+	const struct clock *end = &batch->pinned.state.clock;
+
+	for (size_t i = 0; i < end->size; i++) {
+		const struct tick *tick = &end->ticks[i];
+		const uint64_t start = clock_get(&batch->start, &tick->writer);
+
+		if (tick->sequence != start && clock_get(now, &tick->writer) != start)
+			return error_set(error, -EAGAIN, "the store keeps changing; try again");
+	}
+	return 0;
+}
+
+/* Merges into the state as it is now, as this store may have published since the plan. */
 static int publish_steps(struct batch *batch, struct writer *writer, struct error *error)
 {
 	struct sync_result *result = batch->lookup->round->result;
@@ -205,6 +225,8 @@ static int publish_steps(struct batch *batch, struct writer *writer, struct erro
 
 	if (rc == 0)
 		rc = merge_state_load(store_objects(writer_store(writer)), current, &state, error);
+	if (rc == 0)
+		rc = check_start(batch, &state.clock, error);
 	for (guint i = 0; rc == 0 && i < batch->steps->len; i++)
 		rc = publish_step(writer, &state, &g_array_index(batch->steps, struct step, i),
 				  error);

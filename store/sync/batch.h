@@ -9,6 +9,7 @@
 struct batch {
 	struct lookup *lookup;
 	struct pinned_state pinned; /* its updates and clock move on with each step; its tree not */
+	struct clock start;
 	GArray *steps;
 	GHashTable *present;	  /* objects that the store had when the batch looked */
 	GHashTable *chunks;	  /* to fetch */
@@ -29,6 +30,7 @@ int batch_add(struct batch *batch, GPtrArray *step, const struct update **lackin
 
 /*
  * Fetches the file data, and commits a version for each step. Returns -EAGAIN, to be planned again,
- * if a pack proved damaged or gc took something away meanwhile, which @keep_lock rules out.
+ * if a pack proved damaged or the store has changed under the plan. With @keep_lock gc cannot take
+ * away what has been fetched.
  */
 int batch_apply(struct batch *batch, bool keep_lock, struct error *error);

@@ -21,10 +21,10 @@ static char *volume_location(struct remote *remote, const struct writer_id *writ
 	return path_join(remote->place->location, writer_hex(writer).text);
 }
 
-int borrow_pack(struct round *round, struct writer *writer, const struct remote_pack *pack,
+int borrow_pack(struct remote *remote, struct writer *writer, const struct remote_pack *pack,
 		struct error *error)
 {
-	g_autofree char *location = volume_location(round->remote, &pack->file->name.writer);
+	g_autofree char *location = volume_location(remote, &pack->file->name.writer);
 	struct pack_copies copies = { .count = 1 };
 	const int rc = members_borrow(writer, location, &copies.volumes[0], error);
 
@@ -110,7 +110,7 @@ static int name_new_packs(struct round *round, const struct survey *survey, stru
 		const struct remote_pack *pack = depot_packs(depot)->pdata[i];
 
 		if (is_news(survey, pack->file) && (rc = lock(round, writer, error)) == 0)
-			rc = borrow_pack(round, *writer, pack, error);
+			rc = borrow_pack(round->remote, *writer, pack, error);
 	}
 	return rc;
 }

@@ -6,7 +6,7 @@
 #include "store/sync/round.h"
 
 /* Names @pack and its objects in the writer's transaction, where it lies. */
-int borrow_pack(struct round *round, struct writer *writer, const struct remote_pack *pack,
+int borrow_pack(struct remote *remote, struct writer *writer, const struct remote_pack *pack,
 		struct error *error);
 
 /* Writers merge and rewrite their packs: names the new ones, and forgets those that have gone. */

@@ -5,6 +5,8 @@
 #include "store/format/limits.h"
 #include "store/place/directory.h"
 
+#define INDEX_FOLDER "indexes"
+
 /* Covers the index of a small pack, so that one read is enough. */
 #define TAIL_GUESS_BYTES 2048
 #define CACHE_BYTES ((size_t)16 << 20)
@@ -30,14 +32,20 @@ struct pruning {
 	GHashTable *listed;
 };
 
+static char *index_name(const struct pack_name *pack)
+{
+	return path_join(INDEX_FOLDER, digest_hex(&pack->digest).text);
+}
+
 /* A failure here costs only a fetch. */
 static void keep_index(struct remote *remote, const struct pack_name *pack, struct span tail)
 {
+	g_autofree char *name = index_name(pack);
 	const size_t size = pack_tail_size(tail);
 	struct error ignored;
 
-	file_replace(remote->notes, pack_path(pack).text,
-		     span_of(tail.data + tail.size - size, size), FILE_DISPOSABLE, &ignored);
+	file_replace(remote->notes, name, span_of(tail.data + tail.size - size, size),
+		     FILE_DISPOSABLE, &ignored);
 }
 
 static int fetch_tail(struct remote *remote, struct remote_file *file, struct buffer *tail,
@@ -57,7 +65,7 @@ static int load_index(struct remote *remote, struct remote_pack *pack, struct er
 {
 	struct remote_file *file = pack->file;
 	const struct pack_name *name = &file->name.pack;
-	g_autofree char *kept = path_join(remote->notes, pack_path(name).text);
+	g_autofree char *kept_name = index_name(name), *kept = path_join(remote->notes, kept_name);
 	SCOPED(buffer_release) struct buffer tail = BUFFER_INIT;
 	int rc = file_read(kept, 0, LIMIT_BLOCK_BYTES, &tail, error);
 
@@ -134,10 +142,10 @@ static int load_indexes(struct depot *depot, const struct writer_id *writer, str
 static int drop_unlisted_index(void *context, const struct place_file *kept, struct error *error)
 {
 	const struct pruning *pruning = context;
-	struct pack_name name;
+	struct digest digest;
 
-	if (pack_parse_path(kept->name, &name) &&
-	    g_hash_table_contains(pruning->listed, &name.digest))
+	if (hex_decode(kept->name + strlen(INDEX_FOLDER "/"), digest.bytes, DIGEST_SIZE) &&
+	    g_hash_table_contains(pruning->listed, &digest))
 		return 0;
 	return place_delete(pruning->notes, kept->name, error);
 }
@@ -151,7 +159,7 @@ static void drop_unlisted_indexes(struct remote *remote)
 	for (guint i = 0; i < remote->files->len; i++)
 		digest_set_add(listed,
 			       &((struct remote_file *)remote->files->pdata[i])->name.pack.digest);
-	place_list(notes, PACK_FOLDER, drop_unlisted_index, &(struct pruning){ notes, listed },
+	place_list(notes, INDEX_FOLDER, drop_unlisted_index, &(struct pruning){ notes, listed },
 		   &ignored);
 	place_close(notes);
 }

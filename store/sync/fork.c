@@ -121,6 +121,11 @@ static int take_new_identity(struct round *round, const struct writer_id *old,
 	int rc = writer_open(round->store, "sync", round->job, &writer, error);
 
 	if (rc == 0)
+		rc = identity_find(writer_catalog(writer), &id, error);
+	/* Taking the lock finishes the commit of a sync that died just after doing this. */
+	if (rc > 0 && writer_compare(&id, old) != 0)
+		return 1;
+	if (rc >= 0)
 		rc = pinned_state_load(round->store, &current, error);
 	if (rc == 0)
 		rc = identity_renew(writer, current.number, &id, error);

@@ -1,7 +1,7 @@
 #include "store/sync/rescue.h"
 
+#include "store/sync/borrow.h"
 #include "store/sync/depot.h"
-#include "store/sync/ledger.h"
 
 int rescue_known_remotes(struct store *store, char ***remotes, struct error *error G_GNUC_UNUSED)
 {
@@ -36,19 +36,50 @@ static int rescue_from_pack(struct writer *writer, struct depot *depot,
 	return rc;
 }
 
+/* A rebuilt catalog knows no borrowed pack. One that is known has failed, and is no rescue. */
+static int borrow_again(struct writer *writer, struct remote *remote,
+			const struct remote_pack *pack, GHashTable *wanted, struct error *error)
+{
+	const GArray *objects = pack->index.objects;
+	bool is_needed = false;
+
+	for (guint i = 0; i < objects->len; i++) {
+		const struct digest *id = &g_array_index(objects, struct pack_object, i).id;
+		struct location location;
+		int found = 1;
+
+		if (g_hash_table_contains(wanted, id))
+			found = catalog_locate(writer_catalog(writer), id, &location, 1, error);
+		if (found < 0)
+			return found;
+		if (found == 0)
+			is_needed = g_hash_table_remove(wanted, id);
+	}
+	return is_needed ? borrow_pack(remote, writer, pack, error) : 0;
+}
+
 int rescue_objects(struct writer *writer, const char *location, GHashTable *wanted,
 		   struct error *error)
 {
 	SCOPED(remote_release) struct remote *remote = NULL;
 	SCOPED(depot_release) struct depot *depot = NULL;
 	const guint missing = g_hash_table_size(wanted);
+	struct ledger ledger;
 	int rc = remote_open(writer_store(writer), location, &remote, error);
 
+	if (rc == 0)
+		rc = ledger_load(remote, &ledger, error);
 	if (rc == 0)
 		rc = remote_list(remote, error);
 	if (rc == 0)
 		rc = depot_open(remote, NULL, writer_job(writer), &depot, error);
-	for (guint i = 0; rc == 0 && i < depot_packs(depot)->len; i++)
-		rc = rescue_from_pack(writer, depot, depot_packs(depot)->pdata[i], wanted, error);
+	for (guint i = 0; rc == 0 && i < depot_packs(depot)->len; i++) {
+		const struct remote_pack *pack = depot_packs(depot)->pdata[i];
+
+		if (ledger.is_lazy && pack->index.name.class == PACK_DATA)
+			rc = borrow_again(writer, remote, pack, wanted, error);
+		if (rc == 0)
+			rc = rescue_from_pack(writer, depot, pack, wanted, error);
+	}
 	return rc < 0 ? rc : (int)MIN(missing - g_hash_table_size(wanted), INT_MAX);
 }
