@@ -74,13 +74,13 @@ void report(struct reporter *reporter, enum report_level level, const char *form
 void report_attempt(struct reporter *reporter, struct setbacks *setbacks, const char *action,
 		    const struct error *error)
 {
-	if (error && error->code != setbacks->code)
+	if (error && strcmp(error->message, setbacks->last.message) != 0)
 		report(reporter, REPORT_FAILURE, "cannot %s, and will try again: %s", action,
 		       error->message);
 	if (!error && setbacks->count)
 		report(reporter, REPORT_NOTE, "can %s again", action);
-	*setbacks = error ? (struct setbacks){ setbacks->count + 1, error->code }
-			  : (struct setbacks){ 0 };
+	*setbacks =
+		error ? (struct setbacks){ setbacks->count + 1, *error } : (struct setbacks){ 0 };
 }
 
 void report_warning(void *reporter, const char *message)

@@ -28,7 +28,7 @@ void report(struct reporter *reporter, enum report_level level, const char *form
 /* The failures in a row of something that is tried until it works. Starts as { 0 }. */
 struct setbacks {
 	unsigned count;
-	int code; /* of the last */
+	struct error last;
 };
 
 /* Counts an attempt to do @action, which failed unless @error is NULL. Logs only what is news. */

@@ -271,9 +271,9 @@ static gint64 next_attempt_us(const struct watcher *watcher)
 {
 	if (watcher->setbacks.count)
 		return watcher->last_attempt_us +
-		       back_off_us(watcher->setbacks.count, watcher->setbacks.code == -ENOMEDIUM
-								    ? MAX_SOURCE_PAUSE_US
-								    : MAX_RETRY_PAUSE_US);
+		       back_off_us(watcher->setbacks.count,
+				   watcher->setbacks.last.code == -ENOMEDIUM ? MAX_SOURCE_PAUSE_US
+									     : MAX_RETRY_PAUSE_US);
 	if (watcher->options->interval_ms)
 		return watcher->last_attempt_us + (gint64)watcher->options->interval_ms * 1000;
 	if (watcher->polls)

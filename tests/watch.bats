@@ -1,0 +1,336 @@
+#!/usr/bin/env bats
+# The writer thread: what it notices, and when it publishes.
+# shellcheck disable=SC2154 # the helpers set the variables
+
+load helpers/common
+load helpers/live
+
+# bats test_tags=threads
+@test "mount --watch creates the store, and returns with the source published" {
+	echo one >"$src/f"
+	run -0 mount_store --watch src
+	[[ $output == *"created the store"* ]]
+	holds "$mnt/current/f" one
+	echo two >"$src/f"
+	eventually holds "$mnt/current/f" two
+	holds "$mnt/v1/f" one
+}
+
+@test "watch catches up at its start, prints each version, and adds none for no change" {
+	echo one >"$src/f" && snapshot
+	echo two >"$src/f"
+	start_watcher varve watch "$store" "$src"
+	holds out v2
+	chmod u+r "$src/f"
+	kill "$watcher" && wait "$watcher"
+	holds out v2
+	start_watcher varve watch "$store" "$src"
+	kill "$watcher" && wait "$watcher"
+	holds out ''
+}
+
+@test "only what the events name is scanned" {
+	mkdir "$src/quiet" "$src/busy"
+	echo one | tee "$src/quiet/f" "$src/busy/"{f,g}
+	ln "$src/quiet/f" "$work/outside"
+	start_watcher varve watch "$store" "$src" --json --debounce 1h
+	echo two | tee "$work/outside" "$src/busy/f"
+	kill "$watcher" && wait "$watcher"
+	[[ $(tail -1 out | jq -c '[.version, .files_read]') == '[2,1]' ]]
+	[[ $(varve cat "$store" v2 busy/f) == two && $(varve cat "$store" v2 quiet/f) == one ]]
+}
+
+switches() { cat "/proc/$watcher/task/"*/status | awk '/ctxt_switches/ { n += $2 } END { print n }'; }
+sleeps_through_a_second() {
+	local before
+	before=$(switches)
+	sleep 1
+	[[ $(switches) == "$before" ]]
+}
+
+# bats test_tags=plain
+@test "an idle watcher never wakes, even with its store, mount and log inside the source" {
+	store=$src/store mnt=$src/mnt
+	mkdir "$mnt"
+	background varve mount "$store" "$mnt" -f --watch "$src" &>"$src/a [log]"
+	watcher=$!
+	eventually caught_up
+	echo one >"$src/f"
+	eventually holds "$mnt/current/f" one
+	eventually sleeps_through_a_second
+	varve unmount "$mnt"
+	[[ $(varve ls "$store" current) == f ]]
+}
+
+@test "a tree that is never quiet is published after the longest delay" {
+	mount_watching --debounce 1h --max-delay 50ms
+	echo one >"$src/f"
+	eventually holds "$mnt/current/f" one
+}
+
+@test "a watcher follows the settings as they change" {
+	echo one | tee "$src/"{f,g.tmp}
+	snapshot
+	varve config "$store" debounce 1h
+	mount_watching
+	echo two >"$src/f"
+	varve config "$store" exclude '*.tmp'
+	[[ $(current) == v1 ]]
+	varve config "$store" debounce --unset
+	eventually holds "$mnt/current/f" two
+	eventually test ! -e "$mnt/current/g.tmp"
+}
+
+# bats test_tags=threads
+@test "SIGTERM publishes what is pending, tells the hook while it is readable, then unmounts" {
+	# shellcheck disable=SC2016 # for the hook's shell
+	mount_watching --debounce 1h --on-publish 'cat "$VARVE_PATH/f" >seen'
+	echo pending >"$src/f"
+	kill "$watcher" && wait "$watcher"
+	run ! mountpoint -q "$mnt"
+	holds seen pending
+}
+
+@test "unmount returns with what was pending published" {
+	mount_store --watch "$src" --debounce 1h
+	echo pending >"$src/f"
+	varve unmount "$mnt"
+	[[ $(varve cat "$store" current f) == pending ]]
+}
+
+@test "a directory that is made, filled and renamed at once misses nothing" {
+	mount_watching --debounce 0
+	mkdir -p "$src/a/b/c" && echo one >"$src/a/b/c/f"
+	mv "$src/a" "$src/z" && echo two >"$src/z/b/c/g"
+	eventually mirrored
+	mv "$src/z" "$src/y" && mkdir -p "$src/z/b"
+	eventually mirrored
+	echo three | tee "$src/y/b/c/f" "$src/z/b/f"
+	eventually mirrored
+}
+
+watch_count() { cat "/proc/$watcher/fdinfo/"* | grep -c '^inotify wd'; }
+has_watches() { (($(watch_count) == $1)); }
+
+@test "directories that move out or are excluded lose their watches, and get them back" {
+	mkdir -p "$src/a/b" "$src/a-b" "$src/c/d"
+	mount_watching
+	all=$(watch_count)
+	mv "$src/a" "$work/a"
+	echo c >"$src/.varveignore"
+	eventually has_watches $((all - 4))
+	mv "$work/a" "$src/a"
+	rm "$src/.varveignore"
+	eventually has_watches "$all"
+	echo one | tee "$src/"{a/b,a-b,c/d}/f
+	eventually mirrored
+}
+
+@test "a save by rename, and a write through one of two hard links, reach every name" {
+	mkdir "$src/d"
+	echo one | tee "$src/"{saved,linked}
+	ln "$src/linked" "$src/d/twin"
+	mount_watching
+	echo two >"$src/.saved.swp" && mv "$src/.saved.swp" "$src/saved"
+	echo two >>"$src/d/twin"
+	eventually mirrored
+}
+
+@test "a write through a hard link that is gone again, or is excluded, is found" {
+	echo one >"$src/a"
+	mount_watching --exclude '*.tmp'
+	unobserved sh -c 'ln src/a src/b; echo two >>src/b; rm src/b'
+	eventually mirrored
+	unobserved sh -c 'ln src/a src/b; echo three >>src/b; mv src/b outside; rm outside'
+	eventually mirrored
+	unobserved sh -c 'ln src/a src/b.tmp; echo four >>src/b.tmp'
+	eventually cmp "$src/a" "$mnt/current/a"
+}
+
+@test "changes of metadata alone are published, the top directory's too" {
+	mkdir "$src/d" && touch "$src/d/f"
+	mount_watching
+	chmod 700 "$src/d" "$src/d/f"
+	chmod 750 "$src"
+	touch -m -d 2001-01-01 "$src/d"
+	eventually mirrored
+	[[ $(stat -c %a "$mnt/current/") == 750 ]]
+}
+
+@test "a busy excluded file holds up no publish, until it is excluded no more" {
+	echo busy.log >"$src/.varveignore"
+	mount_watching --debounce 200ms --max-delay 1h
+	echo one | tee "$src/"{busy.log,f}
+	eventually holds "$mnt/current/f" one
+	background sh -c 'while echo line >>src/busy.log; do sleep 0.01; done'
+	writer=$!
+	echo two >"$src/f"
+	eventually holds "$mnt/current/f" two
+	kill "$writer"
+	: >"$src/.varveignore"
+	eventually mirrored
+	echo last >>"$src/busy.log"
+	eventually mirrored
+}
+
+@test "what was unreadable is read once a chmod above it allows" {
+	mkdir -p "$src/closed/d" "$src/blind" "$store"
+	echo one | tee "$src/"{closed/d,blind}/f
+	chmod 700 "$src/closed" && chmod 744 "$src/blind"
+	chown 65534 "$store"
+	as_nobody true
+	start_watcher setpriv --reuid=65534 --regid=65534 --clear-groups bin/varve watch "$store" "$src"
+	logged "cannot read $src/closed"
+	mount_store
+	chmod 755 "$src/closed" "$src/blind"
+	eventually mirrored
+}
+
+@test "when inotify's queue overflows, it warns and scans everything" {
+	mkdir "$src/d" && touch "$src/"{a,b}
+	mount_watching
+	unobserved python3 -c '
+import os
+for i in range(int(open("/proc/sys/fs/inotify/max_queued_events").read()) + 1):
+    os.utime("src/" + "ab"[i % 2])
+open("src/d/unheard", "w")'
+	eventually mirrored
+	logged 'queue overflowed'
+	touch "$src/d/later"
+	eventually mirrored
+}
+
+@test "when watches run out, it warns and polls" {
+	mkdir -p "$src/"{1..20}
+	# The limit belongs to the new user namespace alone.
+	start_watcher unshare -Ur sh -c 'echo 10 >/proc/sys/user/max_inotify_watches && exec "$@"' - \
+		varve watch "$store" "$src"
+	logged 'max_user_watches.*polled instead'
+	in_state polling
+	mount_store
+	touch "$src/"{1..20}/f
+	eventually mirrored
+}
+
+# bats test_tags=threads
+@test "--interval polls, and so sees what inotify cannot" {
+	echo one >"$src/f" && ln "$src/f" "$work/outside"
+	mount_watching --interval 20ms
+	echo two >>"$work/outside"
+	eventually mirrored
+}
+
+@test "a source that is removed gives no empty version, and is followed when it is back" {
+	echo one >"$src/f"
+	mount_watching
+	unobserved rm -r "$src"
+	eventually in_state retrying
+	[[ $(live .last_error.message) == *"$src is gone"* ]]
+	mkdir "$src"
+	eventually logged 'is empty'
+	[[ $(current) == v1 ]]
+	echo two >"$src/g"
+	eventually mirrored
+	rm "$src/g"
+	eventually mirrored
+}
+
+@test "a source that is unmounted gives no version of what lay under it" {
+	mkdir disk && mount -t tmpfs tmpfs disk
+	echo one >disk/f
+	touch "$src/under"
+	mount --bind disk "$src"
+	mount_watching
+	umount "$src"
+	eventually logged 'is not mounted'
+	echo two >disk/f
+	[[ $(current) == v1 ]]
+	mount --bind disk "$src"
+	eventually holds "$mnt/v2/f" two
+	echo three >disk/f
+	eventually holds "$mnt/current/f" three
+}
+
+@test "a source that is empty at the start is taken for a disk that is not mounted" {
+	echo one >"$src/f" && snapshot
+	rm "$src/f"
+	mount_watching
+	logged "is empty.*run 'varve snapshot'"
+	holds "$mnt/current/f" one
+	snapshot
+	eventually in_state watching
+}
+
+@test "a source that is a symlink is followed to where it points now" {
+	mkdir -p releases/{1,2}
+	echo one >releases/1/f && echo two >releases/2/f
+	ln -s releases/1 site
+	src=$work/site
+	mount_watching
+	ln -s releases/2 next && mv -T next site
+	eventually holds "$mnt/current/f" two
+}
+
+@test "a filesystem that is mounted inside the source is followed" {
+	mkdir "$src/d"
+	mount_watching
+	mount -t tmpfs tmpfs "$src/d"
+	echo one >"$src/d/f"
+	eventually mirrored
+}
+
+# bats test_tags=threads
+@test "on a full disk the old version is served, and the publish is tried again" {
+	mkdir disk && mount -t tmpfs -o size=32m tmpfs disk
+	store=$work/disk/store
+	echo one >"$src/f"
+	mount_watching
+	run -1 dd if=/dev/zero of=disk/filler bs=64k
+	head -c 500000 /dev/urandom >"$src/big"
+	eventually in_state retrying
+	[[ $(live .last_error.message) == *'No space left'* ]]
+	logged 'cannot publish, and will try again'
+	[[ $(current) == v1 ]]
+	holds "$mnt/current/f" one
+	rm disk/filler
+	eventually mirrored
+	eventually logged 'can publish again'
+}
+
+@test "other commands work beside a watcher, and two watchers share a store with --into" {
+	mkdir other third && echo other >other/f && echo third >third/f
+	mount_watching --into first
+	start_watcher varve watch "$store" other --into second
+	varve snapshot "$store" third --into third
+	varve tag "$store" three
+	echo one | tee "$src/f" other/f
+	eventually holds "$mnt/current/first/f" one
+	eventually holds "$mnt/current/second/f" one
+	holds "$mnt/current/third/f" third
+}
+
+@test "a rollback stands until the source changes" {
+	echo one >"$src/f" && snapshot
+	echo two >"$src/f"
+	mount_watching --debounce 1h
+	varve rollback "$store" v1
+	chmod u+r "$src/f"
+	kill "$watcher" && wait "$watcher"
+	[[ $(varve cat "$store" current f) == one ]]
+	mount_watching
+	varve rollback "$store" v1
+	touch "$src/g"
+	eventually mirrored
+}
+
+@test "bad options are refused before anything is created" {
+	refuses 'no directory nowhere' varve watch "$store" nowhere
+	refuses 'no directory nowhere' varve mount "$store" "$mnt" --watch nowhere
+	refuses 'would hide' varve mount "$store" "$src" --watch "$src"
+	refuses "debounce: 'soon' is not a duration" varve watch "$store" "$src" --debounce soon
+	refuses 'at least 1ms' varve watch "$store" "$src" --interval 0
+	refuses 'no effect with --interval' varve watch "$store" "$src" --interval 1 --debounce 1
+	refuses 'no effect without --watch' varve mount "$store" "$mnt" --exclude x
+	refuses 'no effect without --sync' varve mount "$store" "$mnt" --lazy
+	[[ ! -e $store ]]
+}
