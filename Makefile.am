@@ -29,3 +29,10 @@ include .parts/faults.am
 include .parts/volume.am
 include .parts/sync.am
 include .parts/release.am
+
+# Takes about 20 minutes, as root. BENCH picks groups and options: make bench BENCH='mount --runs 5'.
+bench: varve
+	$(top_srcdir)/tools/setup/install-packages bench
+	PYTHONDONTWRITEBYTECODE=1 $(top_srcdir)/tests/bench/run --build . $(BENCH)
+
+.PHONY: bench

@@ -1,0 +1,73 @@
+"""Snapshots, and the commands that read a whole store."""
+from pathlib import Path
+
+from harness import Bench, Sample, Word, call, size_of, timed, write_random
+from mounting import mounted, varve_mount
+
+
+def snapshots(bench: Bench) -> None:
+    linux, store, restic = bench.linux(), bench.temporary / "store", bench.temporary / "restic"
+
+    def first(*options: Word) -> Sample:
+        return timed("varve", "snapshot", bench.fresh("store"), linux, *options)
+
+    bench.race("first snapshot, all threads", first, "one thread", lambda: first("-j", 1), None)
+    bench.race("first snapshot", first, "restic",
+               lambda: timed("restic", "-r", bench.fresh_restic(), "backup", linux), 0.30)
+    bench.add("size of the store", size_of(store), "restic", size_of(restic), 1.0, "B")
+    bench.notes.append(f"Of that store, the catalog is {(store / 'catalog.db').stat().st_size:,} bytes, the "
+                       f"stat cache {size_of(store / 'stat').value:,.0f} and the metadata packs "
+                       f"{sum(pack.stat().st_size for pack in store.glob('packs/*.meta')):,}.")
+
+    git: list[Word] = ["git", "--git-dir", bench.fresh("git"), "--work-tree", linux,
+                       "-c", "user.name=bench", "-c", "user.email=", "-c", "gc.auto=0", "-c", "core.compression=0"]
+    # Debian's .gitignore ignores the whole tree, which would spare git the search for new files.
+    ignore = linux / ".gitignore"
+    ignore.write_text(ignore.read_text().replace("\n/*\n", "\n"))
+    for words in (["init"], ["add", "-f", str(linux)], ["commit", "-qm", "all"], ["status"]):
+        call(*git, *words)
+    call("varve", "snapshot", store, linux)
+    for work, command in (("unchanged snapshot", "snapshot"), ("`status`", "status")):
+        bench.race(work, lambda: timed("varve", command, store, linux), "`git status`",
+                   lambda: timed(*git, "status"), 1.25, quick=True)
+
+    bench.race("`verify`", lambda: timed("varve", "verify", store), "`restic check --read-data`",
+               lambda: timed("restic", "-r", restic, "check", "--read-data"), 0.4)
+
+    archive = bench.temporary / "linux.tar"
+    call("tar", "cf", archive, "-C", linux, ".")
+    copies = iter(range(2 * bench.runs))
+
+    def destination() -> Path:
+        """Each is new: ext4 is slow to reuse inodes that were just freed."""
+        path = bench.fresh(f"copy{next(copies)}")
+        path.mkdir()
+        return path
+
+    bench.race("`restore`", lambda: timed("varve", "restore", store, "current", destination()), "`tar x`",
+               lambda: timed("tar", "xf", archive, "-C", destination()), 1.1)
+
+
+def large_file(bench: Bench) -> None:
+    source, store, borg = (bench.temporary / name for name in ("large", "store", "borg"))
+    write_random(source / "file", 1024)
+
+    def borg_create() -> Sample:
+        call("borg", "init", "--encryption", "none", bench.fresh("borg"))
+        return timed("env", "-C", source, "borg", "create", f"{borg}::one", "file")
+
+    def read(top: Path) -> Sample:
+        return timed("dd", f"if={top}/file", "of=/dev/null", "bs=128k")
+
+    def read_ours() -> Sample:
+        with varve_mount(store) as mount:
+            return mount.with_peak(read(mount.top))
+
+    def read_borg() -> Sample:
+        point = borg.with_suffix(".mnt")
+        with mounted(point, ".", "borg", "mount", "-f", f"{borg}::one", point) as mount:
+            return mount.with_peak(read(mount.top))
+
+    bench.race("snapshot of a 1 GiB random file", lambda: timed("varve", "snapshot", bench.fresh("store"), source),
+               "borg", borg_create, 0.35)
+    bench.race("reading it from a fresh mount", read_ours, "borg", read_borg, 0.30)
