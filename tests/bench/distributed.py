@@ -19,7 +19,7 @@ def gateway(directory: Path) -> Iterator[str]:
     """A Ceph gateway on loopback. Yields its URL."""
     try:
         settings = shlex.split(call(CEPH, "start", directory))
-        os.environ.update(word.split("=", 1) for word in settings if "=" in word)
+        os.environ.update(dict(word.split("=", 1) for word in settings if "=" in word))
         os.environ["no_proxy"] = "*"
         yield os.environ["AWS_ENDPOINT_URL"]
     finally:
