@@ -85,13 +85,15 @@ int publish_state(struct writer *writer, const struct merge_state *state,
 			  error);
 }
 
-int publish_update(struct writer *writer, struct merge_state *state, const struct update *before,
-		   struct update *update, struct error *error)
+static int merge_own_update(struct writer *writer, struct merge_state *state,
+			    const struct update *before, struct update *update,
+			    uint64_t bytes_added, struct error *error)
 {
 	struct stage *stage = writer_stage(writer);
 	const struct update *finished = update;
 	int rc = identity_name(writer_catalog(writer), &update->writer_name, error);
 
+	stage_keep_readable(stage);
 	update->clock = clock_copy(&state->clock);
 	clock_advance(&update->clock, &update->writer, update->sequence);
 	if (rc == 0)
@@ -99,13 +101,20 @@ int publish_update(struct writer *writer, struct merge_state *state, const struc
 	if (rc == 0)
 		rc = merge_updates(stage, state, &finished, 1, error);
 	if (rc == 0)
-		rc = publish_state(writer, state, update, true, stage_bytes_stored(stage), error);
+		rc = publish_state(writer, state, update, true, bytes_added, error);
 	return rc;
+}
+
+int publish_update(struct writer *writer, struct merge_state *state, const struct update *before,
+		   struct update *update, struct error *error)
+{
+	return merge_own_update(writer, state, before, update, 0, error);
 }
 
 /* Publishes @tree, unless it is this writer's tree already. Returns 1 if it did, else 0. */
 static int add_update(struct writer *writer, struct merge_state *state, const struct entry *tree,
-		      const struct publication *publication, struct error *error)
+		      const struct publication *publication, uint64_t bytes_added,
+		      struct error *error)
 {
 	SCOPED(update_release) struct update *update = update_new();
 	const struct update *before;
@@ -122,7 +131,13 @@ static int add_update(struct writer *writer, struct merge_state *state, const st
 	update->time = publication->time ? *publication->time : time_now();
 	update->message = g_strdup(publication->message ? publication->message : "");
 	update->tree = entry_copy(tree);
-	rc = publish_update(writer, state, before, update, error);
+	/* A merge reads the new tree, and objects can be read only once their packs are committed.
+	 */
+	if (bytes_added &&
+	    (state->updates->len > (before != NULL) || (before && before->stamps.entries)))
+		rc = writer_commit(writer, error);
+	if (rc >= 0)
+		rc = merge_own_update(writer, state, before, update, bytes_added, error);
 	return rc < 0 ? rc : 1;
 }
 
@@ -141,12 +156,14 @@ int publish_tree(struct writer *writer, const struct entry *tree,
 		rc = job_check(writer_job(writer), error);
 	if (rc == 0)
 		rc = merge_state_load(stage_objects(stage), current, &state, error);
+	published->bytes_added = stage_bytes_stored(stage);
 	if (rc == 0)
-		rc = add_update(writer, &state, tree, publication, error);
+		rc = add_update(writer, &state, tree, publication, published->bytes_added, error);
 	if (rc < 0)
 		return rc;
-	*published = (struct published){ clock_total(&state.clock), rc > 0,
-					 state.tree->subtree.root, stage_bytes_stored(stage) };
+	published->number = clock_total(&state.clock);
+	published->added = rc > 0;
+	published->root = state.tree->subtree.root;
 	if (publication->tag)
 		rc = writer_add(writer,
 				&(struct operation){ OPERATION_TAG, .name = publication->tag,

@@ -40,6 +40,7 @@ int publish_load_current(struct catalog *catalog, struct version **current, stru
 /*
  * Completes this store's @update, which has its writer, sequence, time, message and tree, as a
  * change from @before, which may be NULL. Merges it into @state and adds the version; no commit.
+ * Unless the store is the only writer, the tree must be committed already.
  */
 int publish_update(struct writer *writer, struct merge_state *state, const struct update *before,
 		   struct update *update, struct error *error);
