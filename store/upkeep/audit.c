@@ -40,7 +40,8 @@ static int read_catalog(struct store *store, struct audit *audit, struct error *
 	if (rc == 0)
 		rc = catalog_each_operation(store_catalog(store), &audit->head, ledger_apply,
 					    audit->catalog, error);
-	if (rc != -EBADMSG)
+	/* Only a repair comes here with a newer schema, and the log can replace that too. */
+	if (rc != -EBADMSG && rc != -ENOTSUP)
 		return rc;
 	audit->catalog_fault = *error;
 	audit->head = (struct catalog_head){ 0 };
@@ -114,11 +115,14 @@ static int read_log(struct place *home, struct reading *reading, struct error *e
 
 		audit->last_sequence = MAX(audit->last_sequence, file.last);
 		rc = log_read(home, file, read_record, reading, error);
-		if (rc == -EBADMSG) {
+		/* What fails twice is a bad sector. */
+		if (rc == -EIO)
+			rc = log_read(home, file, read_record, reading, error);
+		if (rc == -EBADMSG || rc == -EIO) {
 			g_array_append_val(audit->damaged_files, file);
 			g_ptr_array_add(audit->log_faults, g_strdup(error->message));
 		}
-		if (rc == -EBADMSG || rc == -ENOENT)
+		if (rc == -EBADMSG || rc == -EIO || rc == -ENOENT)
 			rc = 0;
 	}
 	skip_to(reading, audit->last_sequence + 1);
@@ -157,12 +161,8 @@ static void compare(struct store *store, const struct reading *reading)
 			       path, audit->head.log_sequence, audit->last_sequence);
 }
 
-/* In the reverse of a writer's order, so that each is at least as new as the one before. */
-static int run_once(struct store *store, struct audit *audit, struct error *error)
+static void start(struct store *store, struct audit *audit)
 {
-	struct reading reading = { .audit = audit };
-	int rc;
-
 	audit_release(audit);
 	audit->log = ledger_new();
 	audit->applied = ledger_new();
@@ -170,6 +170,21 @@ static int run_once(struct store *store, struct audit *audit, struct error *erro
 	audit->damaged_files = g_array_new(false, false, sizeof(struct log_range));
 	audit->log_faults = g_ptr_array_new_with_free_func(g_free);
 	audit->signalled = read_signal(store);
+}
+
+int audit_log(struct store *store, struct audit *audit, struct error *error)
+{
+	start(store, audit);
+	return read_log(store_home(store), &(struct reading){ .audit = audit }, error);
+}
+
+/* In the reverse of a writer's order, so that each is at least as new as the one before. */
+static int run_once(struct store *store, struct audit *audit, struct error *error)
+{
+	struct reading reading = { .audit = audit };
+	int rc;
+
+	start(store, audit);
 	rc = read_catalog(store, audit, error);
 	if (rc == 0)
 		rc = read_log(store_home(store), &reading, error);

@@ -26,6 +26,8 @@ struct audit {
 
 /* Damage is in @audit, and no failure. Release @audit, which starts as { 0 }, in either case. */
 int audit_run(struct store *store, struct audit *audit, struct error *error);
+/* The same as if there were no catalog, for one who is making it. */
+int audit_log(struct store *store, struct audit *audit, struct error *error);
 void audit_release(struct audit *audit);
 
 /* Returns -EBADMSG unless the log is whole and the catalog agrees with it. */

@@ -194,20 +194,27 @@ static int move_objects(struct step *step, struct error *error)
 	return rc < 0 ? rc : stage_flush(writer_stage(step->writer), error);
 }
 
+int retire_is_named(struct catalog *catalog, const struct pack_name *pack, uint32_t volume,
+		    struct error *error)
+{
+	struct pack_row row;
+	const int rc = catalog_pack(catalog, pack, &row, error);
+
+	for (size_t i = 0; rc == 0 && i < row.copies.count; i++) {
+		if (row.copies.volumes[i] == volume)
+			return 1;
+	}
+	return rc == -ENOENT ? 0 : rc;
+}
+
 int retire_file(struct writer *writer, const struct pack_name *pack, uint32_t volume,
 		struct error *error)
 {
-	struct pack_row row;
-	int rc = catalog_pack(writer_catalog(writer), pack, &row, error);
+	const int named = retire_is_named(writer_catalog(writer), pack, volume, error);
 
-	if (rc < 0 && rc != -ENOENT)
-		return rc;
-	for (size_t i = 0; rc == 0 && i < row.copies.count; i++) {
-		if (row.copies.volumes[i] == volume)
-			return 0;
-	}
-	rc = volumes_delete_pack(store_volumes(writer_store(writer)), volume, pack, error);
-	return rc < 0 ? rc : 1;
+	if (named != 0)
+		return MIN(named, 0);
+	return volumes_delete_pack(store_volumes(writer_store(writer)), volume, pack, error);
 }
 
 /* A copy that stays behind on an absent volume is adopted, and retired, by a later gc. */
@@ -270,4 +277,36 @@ int retire_packs(struct writer *writer, const struct marks *marks,
 		return rc;
 	rc = move_objects(&step, error);
 	return rc < 0 ? rc : commit(&step, error);
+}
+
+static int delete_if_stray(void *context, uint32_t volume, const struct pack_name *pack,
+			   uint64_t size, struct error *error)
+{
+	SCOPED(retiree_release) struct retiree stray = { 0 };
+	struct step *step = context;
+	int rc = retire_is_named(writer_catalog(step->writer), pack, volume, error);
+
+	if (rc != 0)
+		return MIN(rc, 0);
+	rc = adopt_read_index(step->volumes, volume, pack, size, &stray.index, error);
+	if (rc < 0)
+		return is_flaw(rc) ? 0 : rc;
+	for (guint i = 0; i < stray.index.objects->len; i++) {
+		if (marks_have(step->marks, &object_at(&stray, i)->id))
+			return 0;
+	}
+	rc = volumes_delete_pack(step->volumes, volume, pack, error);
+	if (rc == 0)
+		step->retirement->bytes_deleted += size;
+	return rc;
+}
+
+int retire_strays(struct writer *writer, const struct marks *marks, struct retirement *retirement,
+		  struct error *error)
+{
+	struct step step = { writer, store_volumes(writer_store(writer)), marks,
+			     .retirement = retirement };
+	const int rc = volumes_each_pack(step.volumes, delete_if_stray, &step, error);
+
+	return rc == -ENODEV ? 0 : rc;
 }

@@ -58,12 +58,26 @@ static int adopt_leftovers(struct sweeper *sweeper, struct error *error)
 	struct writer *writer = NULL;
 	int rc = begin_step(sweeper, &writer, error);
 
-	/* Their rows would take the room that freeing space needs; the next gc has it. */
+	/* Their rows would take the room that freeing space needs. */
 	if (rc == 0 && !sweeper->options->cramped)
 		rc = adopt_unknown_packs(writer_catalog(writer), store_volumes(sweeper->store),
 					 sweeper->job, error);
 	if (rc == 0)
 		rc = writer_commit(writer, error);
+	return end_step(sweeper, writer, rc);
+}
+
+static int delete_leftovers(struct sweeper *sweeper, struct error *error)
+{
+	struct writer *writer = NULL;
+	int rc = marks_update(sweeper->marks, error);
+
+	if (rc == 0)
+		rc = begin_step(sweeper, &writer, error);
+	if (rc == 0)
+		rc = marks_update(sweeper->marks, error);
+	if (rc == 0)
+		rc = retire_strays(writer, sweeper->marks, &sweeper->result->retirement, error);
 	return end_step(sweeper, writer, rc);
 }
 
@@ -217,6 +231,8 @@ int sweep_store(struct store *store, const struct sweep_options *options, struct
 				   job,	  result,  .marks = marks };
 	int rc = adopt_leftovers(&sweeper, error);
 
+	if (rc == 0 && options->cramped)
+		rc = delete_leftovers(&sweeper, error);
 	if (rc == 0)
 		rc = sweep_packs(&sweeper, error);
 	if (rc == 0)

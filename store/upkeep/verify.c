@@ -2,6 +2,7 @@
 
 #include "store/catalog/audit.h"
 #include "store/upkeep/audit.h"
+#include "store/volume/volume.h"
 
 struct verifier {
 	struct store *store;
@@ -12,25 +13,13 @@ struct verifier {
 	struct failure failure;
 };
 
-static void add_problem(struct verify_report *report, enum problem_type type, const char *message)
-{
-	/* The advice is given once, after all the findings. */
-	const char *advice = strstr(message, "; run 'varve verify --repair'");
-	const size_t length = advice ? (size_t)(advice - message) : strlen(message);
-	struct problem *problem = g_malloc(sizeof(*problem) + length + 1);
-
-	problem->type = type;
-	g_strlcpy(problem->message, message, length + 1);
-	g_ptr_array_add(report->problems, problem);
-}
-
 static int check_marker(struct verifier *verifier, struct error *error)
 {
 	const int rc = store_check_marker(store_path(verifier->store), error);
 
 	if (rc != -EBADMSG)
 		return rc;
-	add_problem(verifier->report, PROBLEM_MARKER, error->message);
+	problems_add(verifier->report->problems, PROBLEM_MARKER, "%s", error->message);
 	return 0;
 }
 
@@ -43,7 +32,8 @@ static int check_log(struct verifier *verifier, struct error *error)
 	if (rc < 0)
 		return rc;
 	for (guint i = 0; i < audit.log_faults->len; i++)
-		add_problem(verifier->report, PROBLEM_LOG, audit.log_faults->pdata[i]);
+		problems_add(verifier->report->problems, PROBLEM_LOG, "%s",
+			     (const char *)audit.log_faults->pdata[i]);
 	if (audit.catalog_fault.code)
 		*error = audit.catalog_fault;
 	return audit.catalog_fault.code;
@@ -70,8 +60,44 @@ static int check_volumes(struct verifier *verifier, struct error *error)
 	if (verifier->options->version)
 		job_warn(verifier->job, "%s", error->message);
 	else
-		add_problem(verifier->report, PROBLEM_UNREACHABLE, error->message);
+		problems_add(verifier->report->problems, PROBLEM_UNREACHABLE, "%s", error->message);
 	return 0;
+}
+
+static int ignore_record(void *context G_GNUC_UNUSED, uint64_t sequence G_GNUC_UNUSED,
+			 struct span operations G_GNUC_UNUSED, struct error *error G_GNUC_UNUSED)
+{
+	return 0;
+}
+
+/* A volume's copy of the log may lag, and is then caught up; only its damage is of note. */
+static int check_copy_of_log(struct verifier *verifier, struct volume *volume, struct error *error)
+{
+	g_autoptr(GArray) files = NULL;
+	int rc = volume_check(volume, error);
+
+	if (rc == 0)
+		rc = log_list(volume->place, &files, error);
+	for (guint i = 0; rc == 0 && i < files->len; i++) {
+		rc = log_read(volume->place, g_array_index(files, struct log_range, i),
+			      ignore_record, NULL, error);
+		if (rc == -EBADMSG)
+			problems_add(verifier->report->problems, PROBLEM_LOG, "%s/%s",
+				     volume->place->location, error->message);
+		if (rc == 0 || rc == -EBADMSG || rc == -ENOENT)
+			rc = job_check(verifier->job, error);
+	}
+	return rc == -ENODEV ? 0 : rc;
+}
+
+static int check_copies_of_log(struct verifier *verifier, struct error *error)
+{
+	g_autoptr(GPtrArray) own = volumes_own(store_volumes(verifier->store));
+	int rc = 0;
+
+	for (guint i = 1; rc == 0 && i < own->len; i++)
+		rc = check_copy_of_log(verifier, own->pdata[i], error);
+	return rc;
 }
 
 static void run_structure_check(void *argument)
@@ -134,9 +160,10 @@ static void report_flaws(struct verifier *verifier)
 		if (flaw->type != FLAW_UNREACHABLE && beside_the_point)
 			job_warn(verifier->job, "%s, but this version is whole", flaw->message);
 		else if (flaw->type != FLAW_UNREACHABLE)
-			add_problem(report, PROBLEM_PACK, flaw->message);
-		else if (!beside_the_point && !verify_found(report, PROBLEM_UNREACHABLE))
-			add_problem(report, PROBLEM_UNREACHABLE, flaw->message);
+			problems_add(report->problems, PROBLEM_PACK, "%s", flaw->message);
+		else if (!beside_the_point &&
+			 !problems_include(report->problems, PROBLEM_UNREACHABLE))
+			problems_add(report->problems, PROBLEM_UNREACHABLE, "%s", flaw->message);
 	}
 }
 
@@ -165,12 +192,14 @@ int verify_store(struct store *store, const struct verify_options *options, stru
 	int rc;
 
 	verify_report_release(report);
-	report->problems = g_ptr_array_new_with_free_func(g_free);
+	report->problems = problems_new();
 	rc = check_marker(&verifier, error);
 	if (rc == 0)
 		rc = check_log(&verifier, error);
 	if (rc == 0)
 		rc = check_volumes(&verifier, error);
+	if (rc == 0 && !options->version)
+		rc = check_copies_of_log(&verifier, error);
 	if (rc == 0)
 		rc = check_versions(&verifier, error);
 	if (!report->trace.casualties)
@@ -178,7 +207,7 @@ int verify_store(struct store *store, const struct verify_options *options, stru
 	/* The checks keep all other damage to themselves. */
 	if (rc != -EBADMSG)
 		return rc;
-	add_problem(report, PROBLEM_CATALOG, error->message);
+	problems_add(report->problems, PROBLEM_CATALOG, "%s", error->message);
 	return 0;
 }
 
@@ -187,15 +216,6 @@ void verify_report_release(struct verify_report *report)
 	g_clear_pointer(&report->problems, g_ptr_array_unref);
 	inspection_release(&report->inspection);
 	trace_release(&report->trace);
-}
-
-bool verify_found(const struct verify_report *report, enum problem_type type)
-{
-	for (guint i = 0; i < report->problems->len; i++) {
-		if (((const struct problem *)report->problems->pdata[i])->type == type)
-			return true;
-	}
-	return false;
 }
 
 enum harm verify_verdict(const struct verify_report *report)

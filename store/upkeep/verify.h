@@ -1,25 +1,12 @@
 /* Checking a whole store, or one version. It changes nothing, and takes no lock but pins. */
 #pragma once
 
+#include "store/upkeep/problem.h"
 #include "store/upkeep/trace.h"
 
 struct verify_options {
 	uint64_t version; /* or 0 for all */
 	bool quick;	  /* leaves file data unread */
-};
-
-enum problem_type {
-	PROBLEM_MARKER,
-	PROBLEM_LOG,
-	PROBLEM_CATALOG,
-	PROBLEM_PACK,
-	PROBLEM_UNREACHABLE /* a volume is out of reach, which is no damage */
-};
-
-/* Something that is wrong with the store's own files. */
-struct problem {
-	enum problem_type type;
-	char message[];
 };
 
 struct verify_report {
@@ -35,8 +22,6 @@ struct verify_report {
 int verify_store(struct store *store, const struct verify_options *options, struct job *job,
 		 struct verify_report *report, struct error *error);
 void verify_report_release(struct verify_report *report);
-
-bool verify_found(const struct verify_report *report, enum problem_type type);
 
 /* The gravest finding. HARM_UNREACHABLE means that the answer is partial. */
 enum harm verify_verdict(const struct verify_report *report);

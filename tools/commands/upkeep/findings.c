@@ -51,13 +51,26 @@ static void print_casualty(const struct casualty *casualty)
 	puts(casualty->type == CASUALTY_DIRECTORY ? "/" : "");
 }
 
+static void print_problem(const char *label, const struct problem *problem)
+{
+	g_autofree char *message = output_escape(span_of_text(problem->message));
+
+	printf("%s\t%s\n", label, message);
+}
+
+void findings_print_repairs(const GPtrArray *repairs)
+{
+	for (guint i = 0; repairs && i < repairs->len; i++)
+		print_problem("repair", repairs->pdata[i]);
+	fflush(stdout);
+}
+
 void findings_print(const struct verify_report *report)
 {
 	for (guint i = 0; i < report->problems->len; i++) {
 		const struct problem *problem = report->problems->pdata[i];
-		g_autofree char *message = output_escape(span_of_text(problem->message));
 
-		printf("%s\t%s\n", problem_names[problem->type], message);
+		print_problem(problem_names[problem->type], problem);
 	}
 	for (guint i = 0; i < report->trace.casualties->len; i++)
 		print_casualty(report->trace.casualties->pdata[i]);
@@ -101,7 +114,7 @@ void findings_summarize(const struct verify_report *report, bool quick, bool rep
 	const struct inspection *inspection = &report->inspection;
 	const enum harm verdict = verify_verdict(report);
 
-	if (!verify_found(report, PROBLEM_CATALOG))
+	if (!problems_include(report->problems, PROBLEM_CATALOG))
 		output_notice("checked %" PRIu64 " version%s and %" PRIu64
 			      " pack%s, reading %s%s%s",
 			      report->trace.versions, plural(report->trace.versions),
@@ -111,7 +124,7 @@ void findings_summarize(const struct verify_report *report, bool quick, bool rep
 	if (inspection->borrowed_packs)
 		output_notice("not checked: %" PRIu64 " pack%s that only a remote holds",
 			      inspection->borrowed_packs, plural(inspection->borrowed_packs));
-	if (verdict == HARM_UNREACHABLE || verify_found(report, PROBLEM_UNREACHABLE))
+	if (verdict == HARM_UNREACHABLE || problems_include(report->problems, PROBLEM_UNREACHABLE))
 		output_notice("this answer is partial, as a volume is out of reach; bring it back "
 			      "and verify again");
 	if (verdict == HARM_DAMAGED)
@@ -138,30 +151,40 @@ static json_t *casualty_json(const struct casualty *casualty)
 	return object;
 }
 
-json_t *findings_json(const struct verify_report *report, bool quick)
+static json_t *problems_json(const GPtrArray *problems)
 {
-	json_t *object = json_object(), *problems = json_array(), *files = json_array();
-	const enum harm verdict = verify_verdict(report);
+	json_t *array = json_array();
 
-	for (guint i = 0; i < report->problems->len; i++) {
-		const struct problem *problem = report->problems->pdata[i];
+	for (guint i = 0; i < problems->len; i++) {
+		const struct problem *problem = problems->pdata[i];
 		json_t *element = json_object();
 
 		json_put_text(element, "type", problem_names[problem->type]);
 		json_put_text(element, "message", problem->message);
-		json_array_append_new(problems, element);
+		json_array_append_new(array, element);
 	}
+	return array;
+}
+
+json_t *findings_json(const struct verify_report *report, const GPtrArray *repairs, bool quick)
+{
+	json_t *object = json_object(), *files = json_array();
+	const enum harm verdict = verify_verdict(report);
+
 	for (guint i = 0; i < report->trace.casualties->len; i++)
 		json_array_append_new(files, casualty_json(report->trace.casualties->pdata[i]));
 	json_put_flag(object, "damaged", verdict == HARM_DAMAGED);
 	json_put_flag(object, "partial",
-		      verdict == HARM_UNREACHABLE || verify_found(report, PROBLEM_UNREACHABLE));
+		      verdict == HARM_UNREACHABLE ||
+			      problems_include(report->problems, PROBLEM_UNREACHABLE));
 	json_put_flag(object, "quick", quick);
 	json_put_number(object, "versions", report->trace.versions);
 	json_put_number(object, "packs", report->inspection.packs);
 	json_put_number(object, "packs_borrowed", report->inspection.borrowed_packs);
 	json_put_number(object, "bytes_read", report->inspection.bytes);
-	json_object_set_new(object, "problems", problems);
+	if (repairs)
+		json_object_set_new(object, "repairs", problems_json(repairs));
+	json_object_set_new(object, "problems", problems_json(report->problems));
 	json_object_set_new(object, "files", files);
 	return object;
 }

@@ -1,0 +1,17 @@
+/* Going on after records of the log were lost together with the catalog. */
+#pragma once
+
+#include "store/history/writer.h"
+#include "store/upkeep/audit.h"
+#include "store/upkeep/problem.h"
+
+/* Whether the log has gaps, or version.bin tells of a version past its end. */
+bool loss_is_suspected(const struct audit *audit);
+
+/*
+ * Warns of the loss, and adds to the first record of the rebuilding @writer what makes the history
+ * consistent: no tag on a lost version, and a current version past every number that may have been
+ * used (invariant 3).
+ */
+int loss_make_good(struct writer *writer, const struct audit *audit, GPtrArray *repairs,
+		   struct error *error);

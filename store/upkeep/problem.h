@@ -1,0 +1,27 @@
+/* What is, or was, wrong with a store's own files. */
+#pragma once
+
+#include <glib.h>
+#include <stdbool.h>
+
+enum problem_type {
+	PROBLEM_MARKER,
+	PROBLEM_LOG,
+	PROBLEM_CATALOG,
+	PROBLEM_PACK,
+	PROBLEM_UNREACHABLE /* a volume is out of reach, which is no damage */
+};
+
+struct problem {
+	enum problem_type type;
+	char message[];
+};
+
+/* Returns an array that owns its struct problem. */
+GPtrArray *problems_new(void);
+
+/* Leaves out a closing advice to repair, which is given once, after all the findings. */
+void problems_add(GPtrArray *problems, enum problem_type type, const char *format, ...)
+	G_GNUC_PRINTF(3, 4);
+
+bool problems_include(const GPtrArray *problems, enum problem_type type);

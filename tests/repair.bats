@@ -1,0 +1,234 @@
+#!/usr/bin/env bats
+# varve verify --repair: the catalog, the log, the packs, and healing.
+# shellcheck disable=SC2154 # common.bash and run set the variables
+
+load helpers/common
+load helpers/upkeep
+
+repair() { varve verify "$store" --repair "$@"; }
+
+# Seven records: v1 to v4, a tag, a setting and the drop of v2.
+make_history() {
+	publish file 1 -m first
+	publish file 2
+	varve tag "$store" old v1
+	publish file 3 -m third --tag new
+	varve config "$store" compression 3
+	varve gc "$store" --drop v2
+	publish file 4
+}
+
+describe() { varve log "$store" --json && varve config "$store"; }
+
+@test "a sound store needs no repair" {
+	make_history
+	before=$(fingerprint)
+	run -0 repair --json
+	jq -e '.repairs == []' <<<"$output"
+	[[ $(fingerprint) == "$before" ]]
+}
+
+@test "a lost or corrupt catalog comes back with its tags, messages and drops" {
+	make_history
+	before=$(describe)
+	lose_catalog
+	run -4 varve log "$store"
+	repair
+	[[ $(describe) == "$before" ]]
+	noise junk 50000 >"$store/catalog.db"
+	repair
+	[[ $(describe) == "$before" && $(versions) == "1 3 4" ]]
+	echo 5 >"$src/file"
+	[[ $(varve snapshot "$store" "$src") == v5 ]]
+}
+
+@test "a mount goes on through a rebuild, and keeps a dropped version that is in use" {
+	noise old 300000 >"$src/file" && snapshot
+	publish file new
+	mount_store
+	exec {fd}<"$mnt/v1/file"
+	varve gc "$store" --drop v1
+	lose_catalog
+	repair
+	varve gc "$store"
+	cmp - <(noise old 300000) <&"$fd"
+	exec {fd}<&-
+	publish file newer
+	holds "$mnt/current/file" newer
+}
+
+@test "the catalog gives back any record, or the whole log" {
+	make_history
+	before=$(describe)
+	cp -a "$store" "$work/sound"
+	for lost in 1 3 4 6 7 '[246]' '*'; do
+		rm -r "$store" && cp -a "$work/sound" "$store"
+		# shellcheck disable=SC2086 # it is a pattern
+		rm "$store"/log/000000000$lost.rec
+		repair
+		lose_catalog
+		repair
+		[[ $(describe) == "$before" ]]
+	done
+}
+
+@test "a damaged record, marker, version.bin and stat cache are all rewritten" {
+	make_history
+	before=$(describe)
+	flip_byte "$store/log/0000000004.rec" 40
+	flip_byte "$store/varve.store" 3
+	echo junk | tee "$store/version.bin" "$store"/stat/*
+	repair
+	[[ $(od -An -tu4 "$store/version.bin") -eq 4 && $(describe) == "$before" ]]
+	[[ $(varve snapshot "$store" "$src") == v4 ]]
+}
+
+@test "a number is not used again when its record is lost with the catalog" {
+	make_history
+	cp -a "$store" "$work/sound"
+	for evidence in record signal; do
+		rm -r "$store" && cp -a "$work/sound" "$store"
+		lose_catalog
+		if [[ $evidence == record ]]; then
+			truncate -s 20 "$store/log/0000000007.rec" && rm "$store/version.bin"
+		else
+			rm "$store/log/0000000007.rec"
+		fi
+		run -0 repair
+		[[ $output == *"up to v4 may have been published and lost"* ]]
+		[[ $(versions) == "1 3 5" && $(varve cat "$store" current file) == 3 ]]
+		lose_catalog
+		repair
+		[[ $(varve snapshot "$store" "$src") == v6 ]]
+		restores_as v6 "$src"
+	done
+}
+
+@test "old records that are lost for good cost only what was in them" {
+	make_history
+	lose_catalog
+	flip_byte "$store/log/0000000001.rec" 30
+	run -0 repair
+	[[ $output == *"0000000001.rec is lost for good"*"deleted the tag old"* ]]
+	[[ $(versions) == "3 4" ]]
+	compgen -G "$store/damaged/0000000001.rec.*"
+	mv "$src/file" "$src/renamed" && snapshot
+	restores_as v5 "$src"
+}
+
+@test "a version.bin that is nonsense is no evidence of lost versions" {
+	make_history
+	lose_catalog
+	printf junk >"$store/version.bin"
+	repair
+	[[ $(versions) == "1 3 4" ]]
+}
+
+# bats test_tags=threads
+@test "the next snapshot heals a damaged file, in old versions too" {
+	noise hurt 900000 >"$src/hurt"
+	noise spared 900000 >"$src/spared"
+	snapshot -j 1
+	cp -a "$src" "$work/v1"
+	pack=$(newest_pack data)
+	rm "$src/spared" && snapshot
+	flip_byte "$pack" "$(python3 -c 'import sys
+print(open(sys.argv[1], "rb").read().index(open(sys.argv[2], "rb").read(32)))' "$pack" "$src/hurt")"
+	run -4 repair
+	[[ $output == *"damaged	v1-v2	hurt"*"take a snapshot"* && $output != *spared* ]]
+	[[ ! -e $pack ]]
+	compgen -G "$store/damaged/${pack##*/}.*"
+	lose_catalog
+	run -4 repair
+	[[ $(varve snapshot "$store" "$src") == v2 ]]
+	verifies
+	restores_as v1 "$work/v1"
+}
+
+@test "the next snapshot heals lost shards" {
+	publish a/b/file one
+	rm "$store"/packs/*.meta
+	run -4 repair
+	[[ $(varve snapshot "$store" "$src") == v1 ]]
+	verifies
+}
+
+@test "a pack whose header or index is damaged loses nothing" {
+	noise file 500000 >"$src/file" && snapshot
+	for offset in 3 $(($(stat -c %s "$(newest_pack data)") - 50)); do
+		flip_byte "$(newest_pack data)" "$offset"
+		run -4 verifies
+		repair
+		restores_as v1 "$src"
+	done
+}
+
+@test "a pack that neither the catalog nor its own index describes is set aside" {
+	publish file one
+	truncate -s -1 "$(newest_pack data)"
+	lose_catalog
+	run -4 repair
+	compgen -G "$store/damaged/*.data.*"
+	snapshot
+	verifies
+}
+
+@test "a missing pack that turns up again is taken back" {
+	publish file one
+	pack=$(newest_pack data)
+	mv "$pack" "$work/pack"
+	run -4 repair
+	mv "$work/pack" "$pack"
+	repair
+}
+
+@test "what cannot be healed can be dropped" {
+	publish file one
+	rm "$store"/packs/*
+	publish file two
+	run -4 repair
+	varve gc "$store" --drop v1
+	verifies
+}
+
+two_copies() {
+	varve snapshot "$store" "$src"
+	varve volume add "$store" "$work/disk"
+	varve config "$store" copies 2
+	varve volume rebalance "$store"
+	noise file 500000 >"$src/file" && snapshot
+}
+
+# bats test_tags=threads
+@test "a bad copy, of a pack or a record, is replaced from a good one" {
+	two_copies
+	before=$(fingerprint)
+	flip_byte "$(newest_pack data)" 1000
+	rm "$(newest_pack meta)"
+	flip_byte "$work/disk/log/0000000001.rec" 30
+	run -4 varve verify "$store" --json
+	jq -e '.files == [] and ([.problems[].type] | sort) == ["log", "pack", "pack"]' <<<"$output"
+	lose_catalog
+	rm "$(newest_record)"
+	repair
+	[[ $(fingerprint) == "$before" ]]
+}
+
+@test "two copies that are damaged in different places make one whole" {
+	two_copies
+	pack=$(newest_pack data)
+	flip_byte "$pack" 1000
+	flip_byte "$work/disk/packs/${pack##*/}" 490000
+	repair
+	restores_as current "$src"
+}
+
+@test "records that an absent volume may have are not given up unasked" {
+	two_copies
+	lose_catalog
+	rm "$(newest_record)"
+	mv "$work/disk" "$work/away"
+	refuses "bring it back, or repair with --accept-loss" repair
+	run -2 repair --accept-loss
+	[[ $(versions) == "1 3" ]]
+}
