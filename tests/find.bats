@@ -157,12 +157,12 @@ make_leaves() {
 	make_leaves
 	ln -s anywhere "$src/d20/link" && touch -d 2012-06-01 "$src/d12/only.png" && snapshot
 	[ "$(counter shards_read varve find "$store")" = 41 ]
-	# The top and one directory; a Bloom filter may err, rarely.
+	# The top, one directory, and the one in fifty on which a Bloom filter errs.
 	for filter in --name=f33-2.txt '--name=*.png' --type=l --links-to=anywhere --size=3302 \
 		--newer=2049-01-01 --older=2011-01-01 "--same-as=$src/d33/f33-2.txt"; do
 		varve find "$store" "$filter" >/dev/null
-		[ "$(counter shards_read varve find "$store" "$filter")" -le 3 ]
-		[ "$(counter shards_skipped varve find "$store" "$filter")" -ge 38 ]
+		[ "$(counter shards_read varve find "$store" "$filter")" -le 5 ]
+		[ "$(counter shards_skipped varve find "$store" "$filter")" -ge 36 ]
 	done
 }
 

@@ -151,14 +151,14 @@ for _ in range(90000):
 @test "an endless line is searched in bounded memory, and no match at a cut is lost" {
 	python3 -c '
 import sys
-sys.stdout.write("first\n" + ("x" * 994 + "needle") * 200000 + "end\nlast\n")' >"$src/f"
+sys.stdout.write("first\n" + ("needle" + "x" * 993 + ";") * 150000 + "end\nlast\n")' >"$src/f"
 	snapshot
-	[ "$(peak_memory varve grep "$store" -on 'x{994}needle')" -lt 131072 ]
-	[ "$(uniq -c output | awk '{ print $1, substr($2, 1, 5) }')" = '200000 f:2:x' ]
+	[ "$(peak_memory varve grep "$store" -on 'needlex+\K;')" -lt 131072 ]
+	[ "$(uniq -c output | xargs)" = '150000 f:2:;' ]
 	echo f:1 | prints varve grep "$store" -c needle
-	printf '%s\n' f:1:first f:3:last | prints varve grep "$store" -vn 'needleend$'
+	printf '%s\n' f:1:first f:3:last | prints varve grep "$store" -vn ';end$'
 	run -1 varve grep "$store" '^e'
-	varve grep "$store" needleend 2>notice | grep -q 'needleend$'
+	varve grep "$store" ';end' 2>notice | grep -q ';end$'
 	grep -q 'only a part of it is shown' notice
 }
 

@@ -20,7 +20,8 @@ int size_parse(const char *text, uint64_t *bytes, struct error *error)
 		unit += 1 + (g_ascii_tolower(unit[1]) == 'i');
 	}
 	unit += g_ascii_tolower(*unit) == 'b';
-	if (end == digits || *end || *unit || value >= 0x1p63)
+	/* Bytes have no fractions, so "1.000" is a thousand to whoever typed it. */
+	if (end == digits || *end || *unit || value >= 0x1p63 || (!prefix && strchr(digits, '.')))
 		return error_set(error, -EINVAL,
 				 "'%s' is not a size; give one like 4096, 64k or 1.5G", text);
 	*bytes = (uint64_t)value;

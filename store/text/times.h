@@ -16,7 +16,10 @@ struct time_text {
 	char text[64];
 };
 
-/* Accepts 2026-03-01, "2026-03-01 14:00", ISO 8601 with a zone, yesterday, 3h, "2 days ago". */
+/*
+ * Accepts 2026-03-01, "2026-03-01 14:00", ISO 8601 with a zone, yesterday, 3h, "2 days ago".
+ * Returns -EINVAL for the rest, and for a local time that a change of the clocks skips or repeats.
+ */
 int time_parse(const char *text, struct timespec now, enum time_edge edge, struct timespec *time,
 	       struct error *error);
 
