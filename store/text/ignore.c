@@ -1,13 +1,13 @@
 #include "store/text/ignore.h"
 
-#include <fnmatch.h>
+#include "store/text/wildcard.h"
 
 #define UTF8_MARK "\xef\xbb\xbf"
 #define ANY_DEPTH "**"
 
 struct pattern {
-	char **names; /* a glob for each component; one that is not anchored starts with ANY_DEPTH
-		       */
+	/* A glob for each component. A pattern that is not anchored starts with ANY_DEPTH. */
+	char **names;
 	bool negated, directories_only;
 };
 
@@ -60,8 +60,10 @@ static void add_pattern(struct ignore_rules *rules, const char *text)
 
 	if (!*glob || !*anchored)
 		return;
-	pattern.names = g_strsplit(anchored, "/", -1);
-	g_array_append_val(rules->patterns, pattern);
+	/* As in git, a malformed pattern matches nothing. */
+	pattern.names = wildcard_split(anchored);
+	if (pattern.names)
+		g_array_append_val(rules->patterns, pattern);
 }
 
 struct ignore_rules *ignore_from_patterns(const char *const *patterns)
@@ -127,7 +129,7 @@ static bool names_match(char *const *globs, char *const *names)
 				return true;
 			retry_globs = ++globs;
 			retry_names = names;
-		} else if (*globs && fnmatch(*globs, *names, 0) == 0) {
+		} else if (*globs && wildcard_match(*globs, *names)) {
 			globs++;
 			names++;
 		} else if (retry_globs) {
