@@ -109,7 +109,8 @@ static int show_matches(struct scanner *scanner, size_t end, size_t limit)
 		int rc = matcher_find_text(scanner->matcher, line, scanner->resume, &match,
 					   scanner->error);
 
-		if (rc <= 0 || match.start >= limit || match.end <= scanner->resume)
+		if (rc <= 0 || matcher_origin(scanner->matcher) >= limit ||
+		    match.end <= scanner->resume)
 			return MIN(rc, 0);
 		scanner->resume = match.end;
 		rc = show(scanner, FINDING_LINE, scanner->next + match.start,
@@ -191,7 +192,7 @@ static int judge_piece(struct scanner *scanner, size_t end, size_t limit)
 
 	if (rc < 0 || scanner->selected >= scanner->max_selected)
 		return MIN(rc, 0);
-	scanner->piece_matched |= rc > 0 && match.start < limit;
+	scanner->piece_matched |= rc > 0 && matcher_origin(scanner->matcher) < limit;
 	if (options->inverted)
 		return limit == SIZE_MAX && !scanner->piece_matched
 			       ? select_line(scanner, end, limit)

@@ -190,6 +190,11 @@ void matcher_release(struct matcher **matcher)
 	g_clear_pointer(matcher, g_free);
 }
 
+size_t matcher_origin(const struct matcher *matcher)
+{
+	return pcre2_get_startchar(matcher->data);
+}
+
 static int run(struct matcher *matcher, struct span subject, size_t from, uint32_t options,
 	       struct extent *match, struct error *error)
 {

@@ -33,6 +33,9 @@ struct matcher *matcher_new(const struct pattern *pattern);
 /* For SCOPED(). */
 void matcher_release(struct matcher **matcher);
 
+/* Where the last match began: before its start if the pattern has "\K". */
+size_t matcher_origin(const struct matcher *matcher);
+
 /* These return 1, 0 if there is no match, or -E2BIG if PCRE2 gave up. */
 
 /* The first match in @line that starts at @from or later. */
