@@ -1,0 +1,193 @@
+"""The commands that are swept: the store that each starts from, and what must hold afterwards."""
+import os
+from collections import Counter
+from pathlib import Path
+
+from disk import ALL_LOST
+from history import History, Versions
+from machine import Machine, Result, require
+
+SHARED = {"shared/small": 300, "shared/deep/other": 2000}
+
+
+class Scenario:
+    """Subclasses build a store, and say what their command makes of its versions."""
+    command: list[str]
+    before: Versions
+    after: Versions
+    # The snapshot that follows the command. It shares some data with what the command touched.
+    follower: list[str]
+    # Whether the command is run again after a fault, to finish its work.
+    resumes = True
+
+    def __init__(self, machine: Machine, history: History) -> None:
+        self.machine, self.history = machine, history
+        self.build()
+
+    def build(self) -> None:
+        raise NotImplementedError
+
+    def require_between(self, seen: Versions) -> None:
+        before, after = self.before.items(), self.after.items()
+        require(before & after <= seen.items() <= before | after,
+                f"the versions are {seen}, on the way from {self.before} to {self.after}")
+
+    def inspect(self, acknowledged: bool) -> Versions:
+        """What a user finds straight after the fault."""
+        seen = self.history.read()
+        self.require_between(seen)
+        require(not acknowledged or seen == self.after,
+                f"the command succeeded, but the versions are {seen}, not {self.after}")
+        self.machine.succeed(self.machine.varve("verify"))
+        return seen
+
+    def carry_on(self) -> Result:
+        following = self.machine.succeed(self.follower)
+        if self.resumes:
+            self.machine.succeed(self.command)
+        return following
+
+    def check(self, acknowledged: bool, lost_power: bool) -> None:
+        """The store is whole, and goes on working with no manual step.
+
+        The power then fails, to show that nothing was built on what the fault left unsynced.
+        """
+        seen = self.inspect(acknowledged)
+        following = self.carry_on()
+        files = [path for path in Path(self.machine.root).rglob("*") if path.is_file()]
+        self.machine.cut_power(ALL_LOST)
+        final = self.check_follower(seen, following)
+        require(final == self.after or (final == seen and not self.resumes),
+                f"the versions were {seen}, and are now {final}")
+        # The notes on unfinished packs are not synced, so after a power loss those wait for gc.
+        self.check_leftovers(files, packs_too=self.resumes or not lost_power)
+
+    def check_race(self, seen: Versions, following: Result) -> None:
+        """The command and the follower have both succeeded, in either order."""
+        final = self.check_follower(seen, following)
+        require(set(self.after.values()) <= set(final.values()),
+                f"the versions are {final}, not {self.after}")
+
+    def check_follower(self, seen: Versions, following: Result) -> Versions:
+        """Returns the versions but the follower's."""
+        final, number = self.history.read(), int(following.output.removeprefix("v"))
+        require(number > max(self.before | seen, default=0), f"v{number} was used twice")
+        require(final.pop(number, None) == "follower", f"v{number} was acknowledged, and is lost")
+        self.machine.succeed(self.machine.varve("verify"))
+        return final
+
+    def check_leftovers(self, files: list[Path], packs_too: bool) -> None:
+        temporaries = [str(path) for path in files if path.parent.name == "tmp"]
+        require(not temporaries, f"the next write left {temporaries}")
+        strays = Counter(path.name for path in files if path.parent.name == "packs")
+        strays -= self.history.copies
+        require(not (packs_too and strays), f"the next write left {list(strays)}")
+
+
+class Create(Scenario):
+    resumes = False
+
+    def build(self) -> None:
+        self.command = self.history.define("first", SHARED | {"lost": 500}, tagged=True)
+        self.follower = self.history.define("follower", SHARED)
+        self.before, self.after = {}, {1: "first"}
+
+    def inspect(self, acknowledged: bool) -> Versions:
+        if acknowledged or os.path.exists(f"{self.machine.store}/varve.store"):
+            return super().inspect(acknowledged)
+        return {}
+
+
+class Snapshot(Scenario):
+    resumes = False
+
+    def build(self) -> None:
+        self.history.publish("first", SHARED)
+        self.command = self.history.define("second", SHARED | {"large": 300_000, "own": 500},
+                                           tagged=True)
+        self.follower = self.history.define("follower", SHARED | {"large": 300_000})
+        self.before, self.after = {1: "first"}, {1: "first", 2: "second"}
+
+
+class Collect(Scenario):
+    """gc deletes a dead pack and rewrites a half-dead one; the follower wants the dead data."""
+
+    def build(self) -> None:
+        doomed = {"doomed/large": 300_000, "doomed/deep/small": 700}
+        self.history.publish("first", SHARED | doomed)
+        self.history.publish("second", SHARED | doomed | {"own": 500})
+        self.history.publish("third", SHARED, tagged=True)
+        self.command = self.machine.varve("gc", "--keep-last", "1")
+        self.follower = self.history.define("follower", SHARED | doomed)
+        self.before, self.after = {1: "first", 2: "second", 3: "third"}, {3: "third"}
+
+
+class Fold(Scenario):
+    """gc folds the oldest records of the log into a file that already holds some."""
+
+    def build(self) -> None:
+        self.command = self.machine.varve("gc")
+        self.history.publish("first", SHARED, tagged=True)
+        for record in range(2, 55):
+            self.machine.succeed(self.machine.varve("config", "max-delay", f"{record}s"))
+            if record == 52:
+                self.machine.succeed(self.command)
+        self.follower = self.history.define("follower", SHARED)
+        self.before = self.after = {1: "first"}
+
+    def check_follower(self, seen: Versions, following: Result) -> Versions:
+        require(list(Path(self.machine.store).glob("log/*-*.rec")), "nothing was folded")
+        return super().check_follower(seen, following)
+
+
+class Rebuild(Scenario):
+    """A repair replaces a catalog that is garbage, and must not bring back a dropped version."""
+
+    def build(self) -> None:
+        self.history.publish("first", SHARED | {"own": 500})
+        self.history.publish("second", SHARED, tagged=True)
+        self.machine.succeed(self.machine.varve("gc", "--drop", "v1"))
+        Path(self.machine.store, "catalog.db").write_bytes(b"garbage" * 1000)
+        self.command = self.machine.varve("verify", "--repair")
+        self.follower = self.history.define("follower", SHARED | {"own": 500})
+        self.before = self.after = {2: "second"}
+
+    def inspect(self, acknowledged: bool) -> Versions:
+        """Until the repair is through, a reader may be told of the damage, but nothing wrong."""
+        if not acknowledged:
+            reading = self.machine.run(self.history.reader)
+            if reading.status != 4:
+                self.require_between(self.history.check(reading))
+            self.machine.succeed(self.command)
+        return super().inspect(acknowledged=True)
+
+    def carry_on(self) -> Result:
+        return self.machine.succeed(self.follower)
+
+
+class Rebalance(Scenario):
+    """The packs leave one volume for another that has just been added."""
+
+    def build(self) -> None:
+        self.old, new = f"{self.machine.root}/old", f"{self.machine.root}/new"
+        self.history.publish("first", SHARED)
+        for volume in self.old, new:
+            os.mkdir(volume)
+        for verb, *arguments in (["add", self.old, "--weight", "1000"],
+                                 ["add", new, "--weight", "1000", "--no-rebalance"],
+                                 ["remove", self.old, "--no-rebalance"]):
+            self.machine.succeed(self.machine.varve(f"volume {verb}", *arguments))
+        require(list(Path(self.old).glob("packs/*")), "there is nothing to move")
+        self.command = self.machine.varve("volume rebalance")
+        self.follower = self.history.define("follower", SHARED)
+        self.before = self.after = {1: "first"}
+
+    def check_leftovers(self, files: list[Path], packs_too: bool) -> None:
+        require(Path(self.old, "packs") not in (path.parent for path in files),
+                "the volume that was removed still has packs")
+        super().check_leftovers(files, packs_too)
+
+
+SCENARIOS: dict[str, type[Scenario]] = {
+    "create": Create, "snapshot": Snapshot, "gc": Collect, "fold": Fold, "repair": Rebuild,
+    "rebalance": Rebalance}
