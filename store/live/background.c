@@ -2,7 +2,7 @@
 
 #include "store/base/file.h"
 #include "store/history/signal.h"
-#include "store/live/chore.h"
+#include "store/live/duties.h"
 #include "store/live/hook.h"
 #include "store/live/waiting.h"
 
@@ -29,7 +29,9 @@ struct background {
 
 	char *working_directory;
 	struct hook hook;
-	struct chore *announcing;
+	struct gc_duty gc;
+	struct sync_duty sync;
+	struct chore *announcing, *collecting, *syncing;
 };
 
 int background_open(struct store *store, const struct background_options *options, struct job *job,
@@ -46,10 +48,15 @@ int background_open(struct store *store, const struct background_options *option
 					   .stop_fd = bell_open(error),
 					   .commit_fd = bell_open(error),
 					   .signal_fd = -1,
+					   .gc = { store_path(store) },
+					   .sync = { store },
 					   .working_directory = g_get_current_dir() };
 	rc = MIN(background->stop_fd, background->commit_fd);
 	if (rc >= 0)
 		rc = catalog_head(store_catalog(store), &head, error);
+	if (rc == 0 && options->remote)
+		rc = sync_open(store, options->remote, &(struct sync_options){ .lazy = options->lazy },
+			       &background->sync.sync, error);
 	if (rc < 0) {
 		background_close(background);
 		return rc;
@@ -57,7 +64,7 @@ int background_open(struct store *store, const struct background_options *option
 	background->presence =
 		presence_join(store_path(store), options->mount_point, source, options->remote);
 	presence_set_version(background->presence, head.current);
-	background->reporter =
+	background->reporter = background->sync.reporter =
 		reporter_new(background->presence, options->log, options->log_context);
 	if (source)
 		background->watcher =
@@ -78,7 +85,16 @@ struct reporter *background_reporter(struct background *background)
 
 int background_catch_up(struct background *background, struct error *error)
 {
-	return background->watcher ? watcher_catch_up(background->watcher, error) : 0;
+	int rc = background->watcher ? watcher_catch_up(background->watcher, error) : 0;
+
+	if (rc < 0 || !background->sync.sync)
+		return rc;
+	rc = sync_duty_run(&background->sync, background->job, &(struct chore_pause){ 0 }, error);
+	if (rc == 0 || rc == -EINVAL || rc == -ENOTSUP || rc == -ECANCELED)
+		return rc;
+	report(background->reporter, REPORT_WARNING, "starting without the remote: %s",
+	       error->message);
+	return 0;
 }
 
 static void *write_versions(void *argument)
@@ -101,6 +117,8 @@ static void spread_news(struct background *background)
 	    catalog_head(store_catalog(background->store), &head, &ignored) == 0)
 		presence_set_version(background->presence, head.current);
 	bell_ring(background->commit_fd);
+	chore_poke(background->syncing);
+	chore_poke(background->collecting);
 	chore_poke(background->announcing);
 }
 
@@ -137,6 +155,18 @@ static int start_chores(struct background *background, struct error *error)
 						       .context = &background->hook,
 						       .finishes = true },
 				 background->reporter, &background->announcing, error);
+	if (rc == 0 && options->remote)
+		rc = chore_start(&(struct chore_spec){ .action = "sync",
+						       .run = sync_duty_run,
+						       .context = &background->sync,
+						       .threads = pool_threads(background->job->pool),
+						       .finishes = true },
+				 background->reporter, &background->syncing, error);
+	if (rc == 0 && (options->watcher.source || options->remote))
+		rc = chore_start(&(struct chore_spec){ .action = "apply the gc policy",
+						       .run = gc_duty_run,
+						       .context = &background->gc },
+				 background->reporter, &background->collecting, error);
 	return rc;
 }
 
@@ -167,9 +197,12 @@ int background_stop(struct background *background, struct error *error)
 	bell_ring(background->stop_fd);
 	if (background->listening)
 		pthread_join(background->listener_thread, NULL);
+	g_clear_pointer(&background->collecting, chore_stop);
 	if (background->writing)
 		pthread_join(background->writer_thread, NULL);
 	background->listening = background->writing = false;
+	chore_poke(background->syncing);
+	g_clear_pointer(&background->syncing, chore_stop);
 	chore_poke(background->announcing);
 	g_clear_pointer(&background->announcing, chore_stop);
 	return failure_result(&background->last_publish, error);
@@ -183,6 +216,8 @@ void background_close(struct background *background)
 		return;
 	background_stop(background, &ignored);
 	watcher_free(background->watcher);
+	gc_duty_release(&background->gc);
+	sync_close(background->sync.sync);
 	reporter_free(background->reporter);
 	presence_leave(background->presence);
 	file_close(&background->stop_fd);

@@ -17,7 +17,7 @@ struct chore_spec {
 	const char *action; /* for "cannot ACTION" */
 	int (*run)(void *context, struct job *job, struct chore_pause *pause, struct error *error);
 	void *context;
-	unsigned threads;
+	unsigned threads; /* in its job's pool; 0 counts as 1 */
 	/* Whether it serves a last poke when it is stopped, for a few seconds at most. */
 	bool finishes;
 };

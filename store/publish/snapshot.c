@@ -1,6 +1,10 @@
 #include "store/publish/snapshot.h"
 
+#include "store/history/reserve.h"
+#include "store/history/settings.h"
 #include "store/tree/edit.h"
+
+#define SMALL_VERSION_BYTES 65536
 
 /* Sets @base to the directory at @path in @own, or to NULL if there is none. */
 static int find_base(struct writer *writer, const struct entry *own, const char *path,
@@ -35,6 +39,17 @@ static bool is_expected(const struct snapshot_options *options, const struct ent
 	return digest_equal(&checksum, options->expected_checksum);
 }
 
+/* On a full disk gc must be able to rewrite the largest pack that this may have added. */
+static void reserve_room_for_gc(struct writer *writer, uint64_t bytes_added)
+{
+	struct error ignored;
+	uint64_t pack_bytes;
+
+	if (bytes_added >= SMALL_VERSION_BYTES &&
+	    settings_number(writer_catalog(writer), "pack-size", &pack_bytes, &ignored) == 0)
+		reserve_grow(store_path(writer_store(writer)), MIN(bytes_added, pack_bytes));
+}
+
 static int publish_source(struct writer *writer, const struct entry *own,
 			  const struct scan_result *scanned, const struct snapshot_options *options,
 			  struct published *published, struct error *error)
@@ -46,9 +61,11 @@ static int publish_source(struct writer *writer, const struct entry *own,
 
 	if (rc == 0)
 		rc = publish_tree(writer, tree, &options->publication, published, error);
-	if (rc == 0)
-		scan_remember(scanned);
-	return rc;
+	if (rc < 0)
+		return rc;
+	scan_remember(scanned);
+	reserve_room_for_gc(writer, published->bytes_added);
+	return 0;
 }
 
 int snapshot_take(struct writer *writer, const struct snapshot_options *options,

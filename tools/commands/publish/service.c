@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "store/base/file.h"
+#include "store/base/mounts.h"
 #include "store/base/path.h"
 #include "store/history/signal.h"
 #include "store/live/waiting.h"
@@ -136,19 +137,43 @@ static int prepare_source(struct service *service, const char *source, struct er
 	return 0;
 }
 
+/* Every update sent to a remote in the source would be a change to publish, and to send. */
+static int prepare_remote(struct service *service, const char *typed, struct error *error)
+{
+	g_autofree char *remote = NULL, *source = NULL;
+	struct place *place;
+	const int rc = place_open(typed, &place, error);
+
+	if (rc < 0)
+		return rc;
+	service->options.remote = service->remote = g_strdup(place->location);
+	if (service->source && place_is_directory(place)) {
+		remote = mounts_resolve(place->location);
+		source = mounts_resolve(service->source);
+	}
+	place_close(place);
+	if (remote && source && path_is_within(remote, source))
+		return error_set(error, -EINVAL, "the remote %s lies in the source; choose another place",
+				 typed);
+	return 0;
+}
+
 int service_prepare(struct service *service, struct invocation *call, const char *source,
 		    struct error *error)
 {
-	const int rc = check_combinations(call, source, error);
+	int rc = check_combinations(call, source, error);
 
 	service->call = call;
 	service->signal_fd = -1;
-	service->options = (struct background_options){ .remote = option_text(call, "sync"),
-							.lazy = option_given(call, "lazy"),
+	service->options = (struct background_options){ 							.lazy = option_given(call, "lazy"),
 							.command = option_text(call, "on-publish"),
 							.log = log_message,
 							.log_context = service };
-	return rc == 0 && source ? prepare_source(service, source, error) : rc;
+	if (rc == 0 && source)
+		rc = prepare_source(service, source, error);
+	if (rc == 0 && option_given(call, "sync"))
+		rc = prepare_remote(service, option_text(call, "sync"), error);
+	return rc;
 }
 
 static sigset_t ending_signals(void)
@@ -259,4 +284,5 @@ void service_release(struct service *service)
 		g_ptr_array_unref(service->excludes);
 	g_free(service->source);
 	g_free(service->into);
+	g_free(service->remote);
 }

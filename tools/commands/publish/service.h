@@ -24,7 +24,7 @@
 struct service {
 	struct invocation *call;
 	struct background_options options;
-	char *source, *into;
+	char *source, *into, *remote;
 	GPtrArray *excludes;
 
 	struct job job;
