@@ -55,7 +55,8 @@ int background_open(struct store *store, const struct background_options *option
 	if (rc >= 0)
 		rc = catalog_head(store_catalog(store), &head, error);
 	if (rc == 0 && options->remote)
-		rc = sync_open(store, options->remote, &(struct sync_options){ .lazy = options->lazy },
+		rc = sync_open(store, options->remote,
+			       &(struct sync_options){ .lazy = options->lazy },
 			       &background->sync.sync, error);
 	if (rc < 0) {
 		background_close(background);
@@ -156,12 +157,13 @@ static int start_chores(struct background *background, struct error *error)
 						       .finishes = true },
 				 background->reporter, &background->announcing, error);
 	if (rc == 0 && options->remote)
-		rc = chore_start(&(struct chore_spec){ .action = "sync",
-						       .run = sync_duty_run,
-						       .context = &background->sync,
-						       .threads = pool_threads(background->job->pool),
-						       .finishes = true },
-				 background->reporter, &background->syncing, error);
+		rc = chore_start(
+			&(struct chore_spec){ .action = "sync",
+					      .run = sync_duty_run,
+					      .context = &background->sync,
+					      .threads = pool_threads(background->job->pool),
+					      .finishes = true },
+			background->reporter, &background->syncing, error);
 	if (rc == 0 && (options->watcher.source || options->remote))
 		rc = chore_start(&(struct chore_spec){ .action = "apply the gc policy",
 						       .run = gc_duty_run,

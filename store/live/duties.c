@@ -42,9 +42,11 @@ int sync_duty_run(void *context, struct job *job, struct chore_pause *pause, str
 		       "synced to v%" PRIu64 "; updates applied: %" PRIu64 ", conflicts: %" PRIu64,
 		       result.version, result.updates_applied, result.conflicts);
 	for (guint i = 0; result.gaps && i < result.gaps->len; i++)
-		report_warning(duty->reporter, ((const struct gap *)result.gaps->pdata[i])->message);
+		report_warning(duty->reporter,
+			       ((const struct gap *)result.gaps->pdata[i])->message);
 	if (rc == 0)
-		rc = settings_number(store_catalog(duty->store), "sync-interval", &interval_ms, error);
+		rc = settings_number(store_catalog(duty->store), "sync-interval", &interval_ms,
+				     error);
 	pause->longest_us = (gint64)interval_ms * 1000;
 	return rc;
 }

@@ -137,24 +137,31 @@ static int prepare_source(struct service *service, const char *source, struct er
 	return 0;
 }
 
-/* Every update sent to a remote in the source would be a change to publish, and to send. */
 static int prepare_remote(struct service *service, const char *typed, struct error *error)
 {
 	g_autofree char *remote = NULL, *source = NULL;
 	struct place *place;
+	bool is_folder;
 	const int rc = place_open(typed, &place, error);
 
 	if (rc < 0)
 		return rc;
 	service->options.remote = service->remote = g_strdup(place->location);
-	if (service->source && place_is_directory(place)) {
-		remote = mounts_resolve(place->location);
+	is_folder = place_is_directory(place);
+	place_close(place);
+	if (is_folder && !service->source && access(service->remote, F_OK) < 0 &&
+	    access(service->call->arguments[0], F_OK) < 0)
+		return error_set(error, -ENOENT,
+				 "there is no remote %s to make a store from; check the path",
+				 typed);
+	if (is_folder && service->source) {
+		remote = mounts_resolve(service->remote);
 		source = mounts_resolve(service->source);
 	}
-	place_close(place);
+	/* Every update sent there would be a change to publish, and to send. */
 	if (remote && source && path_is_within(remote, source))
-		return error_set(error, -EINVAL, "the remote %s lies in the source; choose another place",
-				 typed);
+		return error_set(error, -EINVAL,
+				 "the remote %s lies in the source; choose another place", typed);
 	return 0;
 }
 
@@ -165,7 +172,7 @@ int service_prepare(struct service *service, struct invocation *call, const char
 
 	service->call = call;
 	service->signal_fd = -1;
-	service->options = (struct background_options){ 							.lazy = option_given(call, "lazy"),
+	service->options = (struct background_options){ .lazy = option_given(call, "lazy"),
 							.command = option_text(call, "on-publish"),
 							.log = log_message,
 							.log_context = service };
