@@ -13,9 +13,9 @@ load helpers/history
 	run -0 varve log "$store"
 	[[ ${lines[0]} =~ ^v2\ \ 2026-03-02\ 09:30:00\ +3\ changed\ +[0-9]+\ B\ added$ ]]
 	[[ ${lines[1]} == 'v1  2026-03-01 14:00:00 '*' added  (start)  first' && ${#lines[@]} == 2 ]]
-	varve log "$store" --json >log
-	jq -e '.[0] | [.version, .files_added, .files_modified, .files_deleted] == [2, 1, 1, 1]' log
-	jq -e '.[1] | .message == "first\nand more" and .tags == ["start"] and .bytes_added > 0' log
+	varve log "$store" --json >log.json
+	jq -e '.[0] | [.version, .files_added, .files_modified, .files_deleted] == [2, 1, 1, 1]' log.json
+	jq -e '.[1] | .message == "first\nand more" and .tags == ["start"] and .bytes_added > 0' log.json
 	varve log "$store" -n 1 --json | jq -e 'map([.version, .files_changed]) == [[2, 3]]'
 }
 
@@ -116,7 +116,7 @@ load helpers/history
 
 @test "cat prints no damaged byte, and reports a full disk" {
 	head -c 20000 /dev/urandom >"$src/f" && snapshot
-	run -2 bash -c 'varve cat "$1" v1 f >/dev/full' - "$store"
+	run -2 bash -c 'varve cat store v1 f >/dev/full'
 	damage_data_of "$src/f"
 	run -4 --separate-stderr varve cat "$store" v1 f
 	[[ -z $output && $stderr == 'varve: f: '*damaged* ]]

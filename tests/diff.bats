@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 # varve diff: the list of changes, --stat and -p.
 # shellcheck disable=SC2154 # the helpers and run set them
+# shellcheck disable=SC2317 # two_versions calls the function that each test defines
 
 load helpers/common
 load helpers/history
@@ -108,14 +109,14 @@ same_files() {
 			git_here add -A
 			trees+=("$(git_here write-tree)")
 		done
-		varve log "$store" --json >log
+		varve log "$store" --json >log.json
 		for pair in 1:2 2:3 3:4 4:5 1:5 4:2; do
 			old=${pair%:*} new=${pair#*:}
 			git_here diff --no-renames --name-status "${trees[old]}" "${trees[new]}" | sed 's/^T/M/' >expected
 			differs varve diff "$store" "$old" "$new" >found
 			diff expected found
 			((new != old + 1)) ||
-				jq -e ".[] | select(.version == $new) | .files_changed == $(wc -l <expected)" log
+				jq -e ".[] | select(.version == $new) | .files_changed == $(wc -l <expected)" log.json
 		done
 	done
 }

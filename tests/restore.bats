@@ -160,8 +160,8 @@ restore() { varve restore "$store" current "$@"; }
 @test "--force replaces an empty directory, but deletes no tree and never enters the store" {
 	mkdir -p "$src/store" out/{empty,full} && touch "$src"/{empty,full,store/varve.store} out/full/mine
 	snapshot
-	mv "$store" out/store && store=$work/out/store
-	run -2 restore out --force
+	mv "$store" out/store
+	run -2 varve restore out/store current out --force
 	[[ $output == *'out/full: a directory that is not empty'* && $output == *'the store itself'* ]]
 	[[ -f out/empty && -e out/full/mine && -s out/store/varve.store ]]
 	[ -z "$(find out -name '.varve-*')" ]

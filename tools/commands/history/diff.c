@@ -80,8 +80,9 @@ const struct command diff_command = {
 	.name = "diff",
 	.usage = "STORE VERSION VERSION [PATH]",
 	.summary = "list what differs between two versions",
-	.details = "Prints A, M or D, a tab and the path, and exits 1 if there is any. Where a file\n"
-"and a directory change places, 'git apply' applies the patch, but patch cannot.",
+	.details =
+		"Prints A, M or D, a tab and the path, and exits 1 if there is any. Where a file\n"
+		"and a directory change places, 'git apply' applies the patch, but patch cannot.",
 	.examples = "varve diff ~/notes.varve current~1 current\n"
 		    "varve diff ~/notes.varve @yesterday current drafts --stat\n"
 		    "varve diff ~/notes.varve v3 v7 -p | patch -p1\n",
