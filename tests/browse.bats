@@ -60,6 +60,19 @@ load helpers/history
 	[[ $output == *'3 files, 1 directory, 1 symlink, 1 fifo'* && $output == *'14.6 KiB (75%)'* ]]
 }
 
+@test "info lists writers and conflicts, and status keeps to the writer's own tree" {
+	mkdir theirs remote && echo mine >"$src/f" && echo theirs | tee theirs/{f,g}
+	snapshot
+	varve snapshot other theirs
+	varve sync other remote
+	varve sync "$store" remote
+	varve info "$store" --json >facts
+	jq -e '(.writers | map(.updates)) == [1, 1] and (.conflicts | map(.path)) == ["f"]' facts
+	varve cat "$store" current "$(jq -r '.conflicts[0].copy' facts)"
+	[[ $(varve info "$store") == *'conflict   f; '* && $(varve log "$store" -n 1) == *' by '* ]]
+	run -0 varve status "$store" "$src"
+}
+
 @test "info --shards shows that a change rewrites its own shard and its ancestors'" {
 	mkdir "$src"/{big,other} && touch "$src/other/f"
 	(cd "$src/big" && seq 3000 | xargs touch)

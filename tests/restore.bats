@@ -206,6 +206,13 @@ restore() { varve restore "$store" current "$@"; }
 	holds out/big/7 1
 }
 
+@test "a signal in the middle of a file leaves no partial one" {
+	touch "$src/a" && head -c 5M /dev/zero >"$src/f" && snapshot
+	run -143 strace -o calls -P "$work/out/f" -e inject=pwrite64:signal=TERM:when=1 \
+		varve restore "$store" v1 out -j1
+	[ "$(ls -A out)" = a ]
+}
+
 @test "a full disk ends the restore, and leaves no partial file" {
 	head -c 2M /dev/urandom | tee "$src"/{a,b} >/dev/null && snapshot
 	mount -t tmpfs -o size=1m tmpfs "$mnt"

@@ -25,5 +25,7 @@ json_t *facts_array(struct facts *facts, const char *key);
 
 int facts_of_version(struct facts *facts, struct error *error);
 int facts_of_contents(struct facts *facts, struct error *error);
+int facts_of_writers(struct facts *facts, struct error *error);
+int facts_of_conflicts(struct facts *facts, struct error *error);
 int facts_of_store(struct facts *facts, struct error *error);
 int facts_of_processes(struct facts *facts, struct error *error);

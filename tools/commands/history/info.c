@@ -27,10 +27,9 @@ static int gather(struct facts *facts, struct error *error)
 		int (*add)(struct facts *facts, struct error *error);
 		bool needs_version;
 	} sections[] = {
-		{ facts_of_version, true },
-		{ facts_of_contents, true },
-		{ facts_of_store, false },
-		{ facts_of_processes, false },
+		{ facts_of_version, true }, { facts_of_contents, true },
+		{ facts_of_writers, true }, { facts_of_conflicts, true },
+		{ facts_of_store, false },  { facts_of_processes, false },
 	};
 	int rc = 0;
 
