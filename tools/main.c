@@ -1,3 +1,4 @@
+#include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -35,6 +36,11 @@ static void prepare_process(void)
 	pthread_attr_setstacksize(&attributes, POOL_STACK_BYTES);
 	pthread_setattr_default_np(&attributes);
 	pthread_attr_destroy(&attributes);
+	/* Blocks and packs come and go by the thousand; memory that is kept needs no new page
+	 * faults. */
+	mallopt(M_MMAP_THRESHOLD, 16 << 20);
+	mallopt(M_TRIM_THRESHOLD, 32 << 20);
+	mallopt(M_TOP_PAD, 4 << 20);
 	/* A limit on file sizes is then an error like a full disk. */
 	signal(SIGXFSZ, SIG_IGN);
 	/* A closed pipe ends a listing quietly, even if our parent ignores the signal. */

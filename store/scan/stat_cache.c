@@ -18,6 +18,9 @@
 /* exFAT's. Assumed of any time that is a multiple of it. */
 #define FINE_TICK_NS 10000000
 
+/* Each takes the square root of the distance that is left. */
+#define GUESSES 3
+
 struct fact {
 	uint8_t bytes[16];
 };
@@ -108,24 +111,35 @@ static int compare_facts(const void *a, const void *b)
 	return memcmp(a, b, sizeof(struct fact));
 }
 
+/* Hashes are spread evenly, so their own value says nearly where they lie. */
+static size_t find_fact(const struct stat_cache *cache, const struct fact *fact)
+{
+	const uint64_t bits = leading_bits(fact);
+	const double count = (double)cache->known_count;
+	double guess = 0, gap = (double)bits;
+	size_t position;
+
+	for (int round = 0; round < GUESSES; round++) {
+		guess = CLAMP(guess + gap * 0x1p-64 * count, 0, count - 1);
+		gap = (double)bits - (double)leading_bits(&cache->known[(size_t)guess]);
+	}
+	position = (size_t)guess;
+	while (position > 0 && leading_bits(&cache->known[position]) > bits)
+		position--;
+	while (position + 1 < cache->known_count && leading_bits(&cache->known[position]) < bits)
+		position++;
+	return position;
+}
+
 bool stat_cache_confirms(struct stat_cache *cache, const struct stat *status,
 			 const struct entry *entry)
 {
 	const struct fact fact = fact_of(status, entry);
-	const uint64_t bits = leading_bits(&fact);
-	size_t low = 0, high = cache->known_count;
+	const size_t position = cache->known_count ? find_fact(cache, &fact) : 0;
 
-	while (low < high) {
-		const size_t middle = low + (high - low) / 2;
-
-		if (leading_bits(&cache->known[middle]) < bits)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	if (low == cache->known_count || compare_facts(&cache->known[low], &fact) != 0)
+	if (cache->known_count == 0 || compare_facts(&cache->known[position], &fact) != 0)
 		return false;
-	atomic_store_explicit(&cache->confirmed[low], true, memory_order_relaxed);
+	atomic_store_explicit(&cache->confirmed[position], true, memory_order_relaxed);
 	return true;
 }
 
