@@ -232,3 +232,52 @@ two_copies() {
 	run -2 repair --accept-loss
 	[[ $(versions) == "1 3" ]]
 }
+
+@test "lost data is fetched from a remote that the store knows, or is told of" {
+	noise file 500000 >"$src/file"
+	publish a/b/deep text
+	cp -a "$store" "$work/stranger"
+	varve sync "$store" "$work/remote"
+	rm "$store"/packs/* "$work"/stranger/packs/*
+	run -0 repair
+	[[ $output == *"lost objects from $work/remote"* ]]
+	restores_as v1 "$src"
+	store=$work/stranger
+	run -4 repair
+	run -2 repair --from "$work/nowhere"
+	repair --from "$work/remote"
+	restores_as v1 "$src"
+}
+
+@test "a lazy store is rebuilt and collected without fetching or deleting what it borrows" {
+	noise file 500000 >"$src/file" && snapshot
+	publish other text
+	varve sync "$store" "$work/remote"
+	before=$(find "$work/remote" -path '*packs*' -type f | sort)
+	store=$work/lazy
+	varve sync "$store" "$work/remote" --lazy
+	lose_catalog
+	run -0 repair
+	[[ $output == *"only a remote holds"* ]]
+	varve gc "$store" --keep-last 1
+	(($(pack_bytes) < 10000))
+	[[ $(find "$work/remote" -path '*packs*' -type f | sort) == "$before" ]]
+	restores_as v2 "$src"
+}
+
+@test "a store that has merged goes on after losing its newest record" {
+	publish ours 1
+	varve sync "$store" "$work/remote"
+	mkdir "$work/theirs" && echo 2 >"$work/theirs/file"
+	varve snapshot "$work/other" "$work/theirs" --into theirs
+	varve sync "$work/other" "$work/remote" --join
+	varve sync "$store" "$work/remote"
+	publish ours lost
+	lose_catalog && rm "$(newest_record)"
+	repair
+	publish ours 5
+	[[ $(versions) == "1 2 4 5" ]]
+	varve sync "$store" "$work/remote"
+	varve sync "$work/other" "$work/remote"
+	[[ $(varve cat "$work/other" current ours) == 5 && $(varve cat "$store" current theirs/file) == 2 ]]
+}

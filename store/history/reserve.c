@@ -15,7 +15,6 @@ void reserve_fill(const char *store_path)
 	reserve_grow(store_path, 0);
 }
 
-/* An allocation that is bound to fail would fill the disk for a moment, under other writers. */
 static bool has_room(int fd, uint64_t bytes)
 {
 	struct statvfs disk;
@@ -24,15 +23,16 @@ static bool has_room(int fd, uint64_t bytes)
 	       (uint64_t)disk.f_bavail * disk.f_frsize >= bytes;
 }
 
-static void extend(int fd, uint64_t bytes)
+/* Takes at most one part in @parts of the free space. */
+static void extend(int fd, uint64_t bytes, unsigned parts)
 {
 	struct stat status;
 
 	if (fstat(fd, &status) < 0 || (uint64_t)status.st_size >= bytes ||
-	    !has_room(fd, bytes - (uint64_t)status.st_size))
+	    !has_room(fd, parts * (bytes - (uint64_t)status.st_size)))
 		return;
-	if (posix_fallocate(fd, 0, (off_t)bytes) != 0 && ftruncate(fd, status.st_size) < 0)
-		errno = 0;
+	/* What a failure leaves allocated is of use too, and the next call goes on from there. */
+	posix_fallocate(fd, 0, (off_t)bytes);
 }
 
 void reserve_grow(const char *store_path, uint64_t pack_bytes)
@@ -42,9 +42,9 @@ void reserve_grow(const char *store_path, uint64_t pack_bytes)
 
 	if (fd < 0)
 		return;
-	extend(fd, BASE_BYTES);
+	extend(fd, BASE_BYTES, 1);
 	/* In whole steps, so that small versions never add to it. */
-	extend(fd, BASE_BYTES + pack_bytes / 2 / BASE_BYTES * BASE_BYTES);
+	extend(fd, BASE_BYTES + pack_bytes / 2 / BASE_BYTES * BASE_BYTES, 2);
 }
 
 bool reserve_release(const char *store_path)

@@ -9,10 +9,10 @@
 /* As many as change no more of the catalog than the reserve has room for. */
 #define CRAMPED_DROPS 128
 
-/* After a background sweep, this many times its length passes before the next. */
+/* After a background run, this many times its length passes before the next. */
 #define REST_FACTOR 20
 #define MIN_REST_US G_USEC_PER_SEC
-#define MAX_IDLE_DOUBLINGS 10
+#define MAX_DOUBLINGS 10
 /* Versions age out of keep-within with no publish to tell of it. */
 #define AGEING_CHECK_MS 3600000
 
@@ -20,7 +20,6 @@ struct collector {
 	struct store *store;
 	const struct gc_options *options;
 	struct sweep_options sweeping;
-	bool sweeps;
 	struct job *job;
 	struct gc_result *result;
 };
@@ -100,7 +99,7 @@ static int attempt(struct collector *collector, struct error *error)
 		rc = drop_some(collector, collector->sweeping.cramped ? CRAMPED_DROPS : INT_MAX,
 			       error);
 	} while (rc > 0);
-	if (rc < 0 || !collector->sweeps)
+	if (rc < 0)
 		return rc;
 	return sweep_store(collector->store, &collector->sweeping, collector->job,
 			   &collector->result->sweep, error);
@@ -127,7 +126,7 @@ static int collect(struct collector *collector, struct error *error)
 
 	if (sweep_lacked_room(rc)) {
 		reserve_release(path);
-		collector->sweeps = collector->sweeping.cramped = true;
+		collector->sweeping.cramped = true;
 		rc = attempt(collector, error);
 		/* A record that reached the log before the failure has been rolled forward. */
 		if (rc == 0)
@@ -181,8 +180,7 @@ static int estimate(struct collector *collector, struct error *error)
 int gc_run(struct store *store, const struct gc_options *options, struct job *job,
 	   struct gc_result *result, struct error *error)
 {
-	struct collector collector = { store, options, .sweeps = true, .job = job,
-				       .result = result };
+	struct collector collector = { store, options, .job = job, .result = result };
 	int rc = audit_require_sound(store, error);
 
 	if (rc == 0)
@@ -209,54 +207,56 @@ static int is_sweep_wanted(struct store *store, struct error *error)
 	return dropped->len ? 1 : fold_is_due(store, error);
 }
 
-/* A sweep that fails, or finds a reader still at work, is tried again less and less often. */
+/* One that fails, or finds only readers still at work, is tried again less and less often. */
 static void rest(struct gc_pace *pace, gint64 start_us, bool in_vain)
 {
 	const gint64 now_us = g_get_monotonic_time();
 
-	pace->idle_sweeps = in_vain ? MIN(pace->idle_sweeps + 1, MAX_IDLE_DOUBLINGS) : 0;
-	pace->next_sweep_us = now_us + MAX((now_us - start_us) * REST_FACTOR,
-					   (gint64)MIN_REST_US << pace->idle_sweeps);
+	pace->vain_runs = in_vain ? MIN(pace->vain_runs + 1, MAX_DOUBLINGS) : 0;
+	pace->rested_us = now_us + MAX((now_us - start_us) * REST_FACTOR, MIN_REST_US);
+	pace->retry_us = MAX(pace->rested_us, now_us + ((gint64)MIN_REST_US << pace->vain_runs));
 }
 
-static int tend(struct collector *collector, struct gc_pace *pace, struct error *error)
+/* Sets @due_us to when there is work to do, or to 0 if there is none. */
+static int tend(struct store *store, const struct gc_options *options, struct gc_pace *pace,
+		struct job *job, gint64 *due_us, struct error *error)
 {
+	SCOPED(gc_result_release) struct gc_result result = { 0 };
+	struct collector collector = { store, options, { .patient = true }, job, &result };
 	const gint64 start_us = g_get_monotonic_time();
-	struct gc_result *result = collector->result;
-	const int going = judge(store_catalog(collector->store), collector->options,
-				&result->verdicts, error);
-	int rc = going ? going : is_sweep_wanted(collector->store, error);
+	const int going = judge(store_catalog(store), options, &result.verdicts, error);
+	int rc = going ? going : is_sweep_wanted(store, error);
 
-	collector->sweeps = start_us >= pace->next_sweep_us;
-	if (rc <= 0 || (!going && !collector->sweeps))
-		return rc;
-	rc = audit_require_sound(collector->store, error);
 	if (rc == 0)
-		rc = collect(collector, error);
-	if (collector->sweeps)
-		rest(pace, start_us, rc < 0 || (result->sweep.held->len && !result->bytes_freed));
-	return rc < 0 ? rc : is_sweep_wanted(collector->store, error);
+		return 0;
+	*due_us = going > 0 ? pace->rested_us : pace->retry_us;
+	if (rc > 0 && start_us < *due_us)
+		return 0;
+	if (rc > 0)
+		rc = audit_require_sound(store, error);
+	if (rc == 0)
+		rc = collect(&collector, error);
+	rest(pace, start_us, rc < 0 || (!result.dropped && !result.bytes_freed));
+	if (rc == 0)
+		rc = is_sweep_wanted(store, error);
+	*due_us = rc ? pace->retry_us : 0;
+	return MIN(rc, 0);
 }
 
 int gc_tend(struct store *store, struct gc_pace *pace, struct job *job, uint64_t *again_ms,
 	    struct error *error)
 {
-	SCOPED(gc_result_release) struct gc_result result = { 0 };
 	struct gc_options options = { 0 };
-	struct collector collector = { store, &options, .sweeping.patient = true, .job = job,
-				       .result = &result };
+	gint64 due_us = 0;
 	int rc = policy_load(store_catalog(store), &options.policy, error);
 
 	*again_ms = 0;
 	if (rc < 0 || policy_is_empty(&options.policy))
 		return rc;
-	rc = tend(&collector, pace, error);
-	if (rc != 0)
-		*again_ms =
-			(uint64_t)MAX(pace->next_sweep_us - g_get_monotonic_time(), MIN_REST_US) /
-				1000 +
-			1;
+	rc = tend(store, &options, pace, job, &due_us, error);
+	if (due_us)
+		*again_ms = (uint64_t)MAX(due_us - g_get_monotonic_time(), 0) / 1000 + 1;
 	else if (options.policy.rules[KEEP_WITHIN])
 		*again_ms = CLAMP(options.policy.rules[KEEP_WITHIN] / 4, 1000, AGEING_CHECK_MS);
-	return MIN(rc, 0);
+	return rc;
 }

@@ -30,15 +30,16 @@ void gc_result_release(struct gc_result *result);
 
 /* What gc_tend() remembers between calls. Starts as { 0 }. */
 struct gc_pace {
-	gint64 next_sweep_us;
-	unsigned idle_sweeps; /* in a row, that found dropped versions still in use */
+	gint64 rested_us;   /* when more versions may be dropped, on the monotonic clock */
+	gint64 retry_us;    /* when what the last run left may be tried again */
+	unsigned vain_runs; /* in a row */
 };
 
 /*
  * Applies the saved policy, for a process that keeps running: call it at the start, after each
  * publish, and once @again_ms have passed, unless that is set to 0. With no policy, or nothing to
- * drop, it only reads the catalog. Versions are dropped at once; the sweeps that free their data
- * are spaced so that they take a small share of the time. Never hold the writer's lock over it.
+ * drop, it only reads the catalog. Runs are spaced so that they take a twentieth of the time at
+ * most. Never hold the writer's lock over it.
  */
 int gc_tend(struct store *store, struct gc_pace *pace, struct job *job, uint64_t *again_ms,
 	    struct error *error);

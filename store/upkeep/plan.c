@@ -81,6 +81,8 @@ static void choose(struct plan *plan, const struct tally *tallies, size_t count,
 		if (tally->live &&
 		    (tally->dead > tally->live || (tally->row->size < small_bytes && merges)))
 			add_candidate(plan, tally);
+		if (tally->live)
+			plan->largest_pack_bytes = MAX(plan->largest_pack_bytes, tally->row->size);
 	}
 }
 
@@ -107,10 +109,8 @@ int plan_make(struct store *store, const struct marks *marks, bool patient, stru
 		struct tally *tally = is_ours(store_volumes(store), row) ? &tallies[count++] : NULL;
 
 		g_hash_table_insert(by_id, GSIZE_TO_POINTER(row->id), tally);
-		if (!tally)
-			continue;
-		tally->row = row;
-		plan->largest_pack_bytes = MAX(plan->largest_pack_bytes, row->size);
+		if (tally)
+			tally->row = row;
 	}
 	rc = catalog_each_object(catalog, count_row,
 				 &(struct census){ marks, plan, .by_id = by_id }, error);

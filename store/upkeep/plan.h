@@ -15,7 +15,7 @@ struct plan {
 	GArray *candidates;  /* of struct candidate: the dead first, then in the order of writing */
 	uint64_t dead_bytes; /* what retiring them all frees, counting every copy */
 	uint64_t object_rows, stray_rows; /* in the catalog; and of those, left by removed packs */
-	uint64_t largest_pack_bytes;
+	uint64_t largest_pack_bytes;	  /* of those with anything live */
 };
 
 /* If @patient, small packs are left until there are many. @plan starts as { 0 }, or as an old one.

@@ -217,15 +217,16 @@ int retire_file(struct writer *writer, const struct pack_name *pack, uint32_t vo
 	return volumes_delete_pack(store_volumes(writer_store(writer)), volume, pack, error);
 }
 
-/* A copy that stays behind on an absent volume is adopted, and retired, by a later gc. */
+/* A copy that stays behind on an absent or read-only volume is adopted, and retired, by a later gc.
+ */
 static int delete_files(struct step *step, const struct pack_row *row, struct error *error)
 {
 	step->retirement->packs_deleted++;
 	for (size_t i = 0; i < row->copies.count; i++) {
 		const int rc = retire_file(step->writer, &row->name, row->copies.volumes[i], error);
 
-		if (rc == -ENODEV)
-			leave_alone(step, rc, error);
+		if (rc == -ENODEV || rc == -EROFS)
+			leave_alone(step, -ENODEV, error);
 		else if (rc < 0)
 			return rc;
 		else

@@ -195,11 +195,11 @@ static void a_shard_that_lies_about_its_root_is_damage(void **state)
 	assert_int_equal(report.problems->len, 0);
 }
 
-static uint64_t tend(struct fixture *fixture, gint64 next_sweep_us)
+static uint64_t tend(struct fixture *fixture, gint64 rested_us)
 {
 	uint64_t again_ms;
 
-	assert_ok(gc_tend(fixture->store, &(struct gc_pace){ .next_sweep_us = next_sweep_us },
+	assert_ok(gc_tend(fixture->store, &(struct gc_pace){ .rested_us = rested_us },
 			  &fixture->job, &again_ms, &fixture->error),
 		  &fixture->error);
 	return again_ms;
@@ -214,7 +214,7 @@ static uint64_t generation(struct fixture *fixture)
 	return head.generation;
 }
 
-static void tending_drops_at_once_sweeps_when_due_and_then_rests(void **state)
+static void tending_waits_until_it_is_due_and_then_rests(void **state)
 {
 	struct fixture *fixture = *state;
 	uint64_t before;
@@ -224,9 +224,9 @@ static void tending_drops_at_once_sweeps_when_due_and_then_rests(void **state)
 	assert_sound(fixture, 5);
 	commit(fixture, &(struct operation){ OPERATION_SET, .name = "keep-last", .value = "2" });
 	assert_int_not_equal(tend(fixture, G_MAXINT64), 0);
-	assert_sound(fixture, 2);
-	assert_int_equal(count_files(fixture, PACK_FOLDER), 10);
+	assert_sound(fixture, 5);
 	assert_int_equal(tend(fixture, 0), 0);
+	assert_sound(fixture, 2);
 	assert_int_equal(count_files(fixture, PACK_FOLDER), 4);
 	before = generation(fixture);
 	assert_int_equal(tend(fixture, 0), 0);
@@ -240,7 +240,7 @@ int main(void)
 		FIXTURE_TEST(folding_goes_on_where_it_was_interrupted),
 		FIXTURE_TEST(a_merge_state_is_kept_and_verified_like_any_tree),
 		FIXTURE_TEST(a_shard_that_lies_about_its_root_is_damage),
-		FIXTURE_TEST(tending_drops_at_once_sweeps_when_due_and_then_rests),
+		FIXTURE_TEST(tending_waits_until_it_is_due_and_then_rests),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
