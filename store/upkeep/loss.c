@@ -10,8 +10,7 @@
 /* A version.bin that is further ahead of the log than this is itself what is damaged. */
 #define MAX_SIGNAL_LEAD (1u << 20)
 
-/* The highest number that a version may ever have had. */
-static uint64_t highest_possible(const struct audit *audit)
+uint64_t loss_highest_number(const struct audit *audit)
 {
 	uint64_t highest = audit->highest_number;
 
@@ -27,7 +26,7 @@ static uint64_t highest_possible(const struct audit *audit)
 
 bool loss_is_suspected(const struct audit *audit)
 {
-	return audit->gaps->len || highest_possible(audit) > ledger_current(audit->log);
+	return audit->gaps->len || loss_highest_number(audit) > ledger_current(audit->log);
 }
 
 static int delete_dangling_tags(struct writer *writer, GPtrArray *repairs, struct error *error)
@@ -92,10 +91,12 @@ static int publish_again(struct writer *writer, const struct version *current,
 int loss_make_good(struct writer *writer, const struct audit *audit, GPtrArray *repairs,
 		   struct error *error)
 {
-	const uint64_t newest = ledger_current(audit->log), highest = highest_possible(audit);
+	const uint64_t newest = ledger_current(audit->log), highest = loss_highest_number(audit);
 	SCOPED(version_release) struct version *current = NULL;
 	struct writer_id id;
-	int rc = publish_load_current(writer_catalog(writer), &current, error);
+	int rc = newest ? catalog_version(writer_catalog(writer), newest, VERSION_KEPT, &current,
+					  error)
+			: 0;
 
 	for (guint i = 0; i < audit->gaps->len; i++)
 		job_warn(writer_job(writer),
@@ -105,6 +106,10 @@ int loss_make_good(struct writer *writer, const struct audit *audit, GPtrArray *
 		rc = delete_dangling_tags(writer, repairs, error);
 	if (rc == 0)
 		rc = restore_identity(writer, current, &id, error);
+	if (rc == 0 && highest > newest)
+		rc = publish_again(writer, current, &id, highest + 1, error);
+	if (rc == 0)
+		rc = writer_commit(writer, error);
 	if (rc < 0 || highest <= newest)
 		return rc;
 	job_warn(writer_job(writer), "versions up to v%" PRIu64 " may have been published and lost",
@@ -113,5 +118,5 @@ int loss_make_good(struct writer *writer, const struct audit *audit, GPtrArray *
 		     "published the newest tree that is left as v%" PRIu64
 		     ", so that no number is used twice",
 		     highest + 1);
-	return publish_again(writer, current, &id, highest + 1, error);
+	return 0;
 }

@@ -8,8 +8,11 @@
 /* Whether the log has gaps, or version.bin tells of a version past its end. */
 bool loss_is_suspected(const struct audit *audit);
 
+/* The highest number that a version may ever have had. */
+uint64_t loss_highest_number(const struct audit *audit);
+
 /*
- * Warns of the loss, and adds to the first record of the rebuilding @writer what makes the history
+ * Warns of the loss, and commits through @writer what makes the history
  * consistent: no tag on a lost version, and a current version past every number that may have been
  * used (invariant 3).
  */

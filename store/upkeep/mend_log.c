@@ -112,7 +112,9 @@ static int mend(struct store *store, struct audit *audit, GPtrArray *repairs, st
 	rc = mend_log_fetch(store, store_catalog(store), repairs, error);
 	if (rc > 0)
 		rc = examine(store, audit, error);
-	if (rc == 0 && audit->catalog && audit->gaps->len) {
+	/* For a catalog that lacks its current version, the gaps are what tells of that number. */
+	if (rc == 0 && audit->catalog && audit->gaps->len &&
+	    ledger_current(audit->catalog) == audit->head.current) {
 		rc = fill_gaps(store, audit, repairs, error);
 		if (rc == 0)
 			rc = examine(store, audit, error);

@@ -149,9 +149,13 @@ static int fill_catalog(void *context, struct catalog *transaction, struct error
 					 rebuilder->job, error);
 	if (rc < 0)
 		return rc;
+	/*
+	 * After a loss, current is a version that is not there until loss_make_good() has published
+	 * a later one. Should we die before that, no writer can go on and use a lost number again.
+	 */
 	return catalog_set_head(
 		transaction,
-		&(struct catalog_head){ ledger_current(audit->log), audit->last_sequence, 0 },
+		&(struct catalog_head){ loss_highest_number(audit), audit->last_sequence, 0 },
 		error);
 }
 
@@ -162,13 +166,13 @@ int rebuild_catalog(struct store *store, bool accept_loss, struct job *job, GPtr
 	SCOPED(writer_release) struct writer *writer = NULL;
 	int rc = writer_open_rebuilding(store, job, fill_catalog, &rebuilder, &writer, error);
 
-	if (rc == 0 && loss_is_suspected(&rebuilder.audit))
-		rc = loss_make_good(writer, &rebuilder.audit, repairs, error);
 	if (rc == 0)
 		rc = writer_commit(writer, error);
 	if (rc == 0)
 		problems_add(repairs, PROBLEM_CATALOG,
 			     "rebuilt the catalog from the log and the packs");
+	if (rc == 0 && loss_is_suspected(&rebuilder.audit))
+		rc = loss_make_good(writer, &rebuilder.audit, repairs, error);
 	audit_release(&rebuilder.audit);
 	return rc;
 }

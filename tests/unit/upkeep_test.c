@@ -1,5 +1,7 @@
 #include "tests/unit/fixture.h"
 
+#include <unistd.h>
+
 #include "store/history/log.h"
 #include "store/publish/publish.h"
 #include "store/tree/edit.h"
@@ -243,5 +245,8 @@ int main(void)
 		FIXTURE_TEST(tending_waits_until_it_is_due_and_then_rests),
 	};
 
+	/* Thousands of commits would spend a minute in fsync on a disk. */
+	if (access("/dev/shm", W_OK) == 0)
+		g_setenv("TMPDIR", "/dev/shm", true);
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }
