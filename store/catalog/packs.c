@@ -66,10 +66,11 @@ int catalog_remove_copy(struct catalog *transaction, const struct pack_name *pac
 int catalog_count_copies(struct catalog *catalog, uint32_t volume, bool only_there, uint64_t *count,
 			 struct error *error)
 {
-	return query_number(catalog,
-			    "SELECT count(*) FROM copies AS here WHERE volume = ?1 AND NOT (?2 AND"
-			    " EXISTS (SELECT 1 FROM copies WHERE pack = here.pack AND volume != ?1))",
-			    VALUES(integer(volume), integer(only_there)), count, error);
+	return query_number(
+		catalog,
+		"SELECT count(*) FROM copies AS here WHERE volume = ?1 AND NOT (?2 AND"
+		" EXISTS (SELECT 1 FROM copies WHERE pack = here.pack AND volume != ?1))",
+		VALUES(integer(volume), integer(only_there)), count, error);
 }
 
 int catalog_remove_copies(struct catalog *transaction, uint32_t volume, struct error *error)

@@ -81,7 +81,7 @@ static const struct member *member_at(struct store *store, const struct roster *
 }
 
 static int find_member(struct store *store, const struct roster *roster, const char *typed,
-		 const struct member **member, struct error *error)
+		       const struct member **member, struct error *error)
 {
 	SCOPED(place_release) struct place *place = NULL;
 	const int rc = place_open(typed, &place, error);
@@ -320,10 +320,11 @@ static int check_change(struct store *store, const struct roster *roster, const 
 	size_t taking, holding;
 
 	if (old->state == MEMBER_BORROWED)
-		return error_set(error, -EINVAL,
-				 "%s is a remote that this store reads lazily; 'varve sync' without "
-				 "--lazy fetches its data",
-				 location);
+		return error_set(
+			error, -EINVAL,
+			"%s is a remote that this store reads lazily; 'varve sync' without "
+			"--lazy fetches its data",
+			location);
 	if (!member_may_become(old->state, changed->state))
 		return error_set(error, -EINVAL, "%s is %s, and cannot become %s", location,
 				 member_state_name(old->state), member_state_name(changed->state));
@@ -372,8 +373,8 @@ static int check_copies_remain(const struct roster *roster, const struct member 
 }
 
 /* An offline volume cannot hand its packs over, so it leaves at once, and keeps its files. */
-static int write_off(struct writer *writer, struct member *leaving, bool force,
-		     uint64_t *abandoned, struct error *error)
+static int write_off(struct writer *writer, struct member *leaving, bool force, uint64_t *abandoned,
+		     struct error *error)
 {
 	const int rc =
 		catalog_count_copies(writer_catalog(writer), leaving->id, true, abandoned, error);

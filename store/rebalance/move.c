@@ -101,7 +101,7 @@ static uint32_t first_unverified(const struct move *move)
 }
 
 /* Each turn learns something about one volume and plans again. Its sets bound the turns. */
-void move_copy(struct move *move, const struct survey *survey, enum plan_aim aim)
+void move_copy(struct move *move, const struct survey *survey, enum placement_aim aim)
 {
 	SCOPED(buffer_release) struct buffer file = BUFFER_INIT;
 
@@ -112,7 +112,7 @@ void move_copy(struct move *move, const struct survey *survey, enum plan_aim aim
 
 		for (size_t i = 0; i < move->verified.count; i++)
 			pack_copies_add(&pack.copies, move->verified.volumes[i]);
-		move->chosen = plan_pack(survey, aim, &pack, &move->refusing);
+		move->chosen = placement_choose(survey, aim, &pack, &move->refusing);
 		next = first_unverified(move);
 		if (!next)
 			return;
@@ -144,15 +144,15 @@ static void doubt_vanished(struct move *move, const struct survey *survey)
 }
 
 /* A copy that cannot be reached stays in the catalog: it may yet be needed, or deleted. */
-static bool is_superfluous(const struct move *move, const struct survey *survey, enum plan_aim aim,
-			   uint32_t volume)
+static bool is_superfluous(const struct move *move, const struct survey *survey,
+			   enum placement_aim aim, uint32_t volume)
 {
 	return !pack_copies_have(&move->chosen, volume) && survey_usable(survey, volume) &&
 	       !pack_copies_have(&move->silent, volume) &&
-	       (aim == PLAN_BY_RING || pack_copies_have(&move->damaged, volume));
+	       (aim == PLACEMENT_BY_RING || pack_copies_have(&move->damaged, volume));
 }
 
-static int record_places(struct move *move, const struct survey *survey, enum plan_aim aim,
+static int record_places(struct move *move, const struct survey *survey, enum placement_aim aim,
 			 struct catalog *transaction, struct error *error)
 {
 	const struct pack_copies before = move->pack.copies;
@@ -173,7 +173,7 @@ static int record_places(struct move *move, const struct survey *survey, enum pl
 	return rc;
 }
 
-int move_switch(struct move *move, const struct survey *survey, enum plan_aim aim,
+int move_switch(struct move *move, const struct survey *survey, enum placement_aim aim,
 		struct catalog *transaction, struct error *error)
 {
 	const struct pack_name name = move->pack.name;

@@ -11,7 +11,7 @@
 struct run {
 	struct store *store;
 	struct job *job;
-	enum plan_aim aim;
+	enum placement_aim aim;
 	struct rebalance_result *result;
 	struct survey survey;
 };
@@ -58,13 +58,13 @@ static bool needs_move(struct run *run, const struct sighting *sighting)
 {
 	const struct pack_row *pack = sighting->pack;
 	const struct pack_copies chosen =
-		plan_pack(&run->survey, run->aim, pack, &(struct pack_copies){ 0 });
+		placement_choose(&run->survey, run->aim, pack, &(struct pack_copies){ 0 });
 
 	for (size_t i = 0; chosen.count && i < run->survey.roster->count; i++) {
 		const uint32_t id = run->survey.roster->members[i].id;
 		const bool is_named = pack_copies_have(&pack->copies, id);
-		const bool is_wanted =
-			pack_copies_have(&chosen, id) || (is_named && run->aim == PLAN_KEEP_PLACES);
+		const bool is_wanted = pack_copies_have(&chosen, id) ||
+				       (is_named && run->aim == PLACEMENT_IN_PLACE);
 
 		if (survey_usable(&run->survey, id) &&
 		    (is_wanted != is_named || is_named != pack_copies_have(&sighting->found, id)))
@@ -134,8 +134,9 @@ static int move_batch(struct run *run, GQueue *queue, struct error *error)
 	for (uint64_t bytes = 0; queue->head && size < BATCH_PACKS && bytes < BATCH_BYTES; size++) {
 		const struct sighting *sighting = g_queue_pop_head(queue);
 
-		tasks[size] = (struct task){ run,
-					     { .pack = *sighting->pack, .strays = sighting->found } };
+		tasks[size] =
+			(struct task){ run,
+				       { .pack = *sighting->pack, .strays = sighting->found } };
 		bytes += sighting->pack->size;
 		pool_spawn(run->job->pool, &copying, copy_pack, &tasks[size]);
 	}
@@ -170,7 +171,8 @@ static int move_packs(struct run *run, struct error *error)
 static void catch_up_logs(struct run *run)
 {
 	g_autoptr(GPtrArray) own = volumes_own(store_volumes(run->store));
-	const enum mirror_care care = run->aim == PLAN_BY_RING ? MIRROR_BY_NAME : MIRROR_BY_CONTENT;
+	const enum mirror_care care =
+		run->aim == PLACEMENT_BY_RING ? MIRROR_BY_NAME : MIRROR_BY_CONTENT;
 
 	for (guint i = 1; i < own->len; i++) {
 		struct volume *volume = own->pdata[i];
@@ -206,10 +208,10 @@ static int finish(struct run *run, struct error *error)
 	rc = mend_home_marker(run, error);
 	if (rc == 0)
 		rc = members_record_states(writer, error);
-	return rc == 0 && run->aim == PLAN_BY_RING ? members_retire(writer, error) : rc;
+	return rc == 0 && run->aim == PLACEMENT_BY_RING ? members_retire(writer, error) : rc;
 }
 
-static int run_with_aim(struct store *store, enum plan_aim aim, struct job *job,
+static int run_with_aim(struct store *store, enum placement_aim aim, struct job *job,
 			struct rebalance_result *result, struct error *error)
 {
 	struct run run = { .store = store, .job = job, .aim = aim, .result = result };
@@ -228,11 +230,11 @@ static int run_with_aim(struct store *store, enum plan_aim aim, struct job *job,
 int rebalance(struct store *store, struct job *job, struct rebalance_result *result,
 	      struct error *error)
 {
-	return run_with_aim(store, PLAN_BY_RING, job, result, error);
+	return run_with_aim(store, PLACEMENT_BY_RING, job, result, error);
 }
 
 int rebalance_restore_copies(struct store *store, struct job *job, struct rebalance_result *result,
 			     struct error *error)
 {
-	return run_with_aim(store, PLAN_KEEP_PLACES, job, result, error);
+	return run_with_aim(store, PLACEMENT_IN_PLACE, job, result, error);
 }

@@ -7,9 +7,9 @@
 #include "store/history/store.h"
 
 struct rebalance_result {
-	uint64_t packs, bytes;	  /* of the copies that were written */
-	uint64_t stuck;		  /* packs that could not be brought to where they should be */
-	uint64_t short_of_copies; /* packs for which there are too few usable volumes */
+	uint64_t packs, bytes;	    /* of the copies that were written */
+	uint64_t stuck;		    /* packs that could not be brought to where they should be */
+	uint64_t short_of_copies;   /* packs for which there are too few usable volumes */
 	struct error first_trouble; /* of a stuck pack */
 };
 

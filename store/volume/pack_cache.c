@@ -207,8 +207,8 @@ static int fetch(struct pack_cache *cache, struct volume *volume, const struct l
 	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
 	const size_t count = end_of_fetch(cache, location, first) - first;
 	const int rc = volume_get(volume, pack_path(&location->pack).text,
-				  first * PACK_CACHE_SEGMENT_BYTES, count * PACK_CACHE_SEGMENT_BYTES,
-				  &bytes, error);
+				  first * PACK_CACHE_SEGMENT_BYTES,
+				  count * PACK_CACHE_SEGMENT_BYTES, &bytes, error);
 
 	if (rc < 0)
 		return rc;

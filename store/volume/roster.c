@@ -97,7 +97,8 @@ static bool parse_member(const char *value, struct member *member)
 	while (member->state < MEMBER_GONE && strcmp(fields[0], state_names[member->state]) != 0)
 		member->state++;
 	member->offline = strcmp(fields[1], "online") != 0;
-	if (member->state == MEMBER_GONE || !parse_number(fields[2], 0, WEIGHT_MAX, &member->weight))
+	if (member->state == MEMBER_GONE ||
+	    !parse_number(fields[2], 0, WEIGHT_MAX, &member->weight))
 		return false;
 	member->location = g_strdup(fields[3]);
 	return true;
@@ -184,8 +185,8 @@ size_t roster_order(struct roster *roster, const struct pack_name *pack,
 		if (!member_is_on_ring(member))
 			continue;
 		ids[count] = member->id;
-		members[count++] =
-			(struct ring_member){ member->id, member->weight * RING_NODES / WEIGHT_ONE };
+		members[count++] = (struct ring_member){ member->id,
+							 member->weight * RING_NODES / WEIGHT_ONE };
 	}
 	if (count <= 1)
 		return count;

@@ -95,7 +95,8 @@ static void decode_keys(GArray *files)
 {
 	for (guint i = 0; i < files->len; i++) {
 		char **key = (char **)&g_array_index(files, struct place_file, i).name;
-		g_autofree char *decoded = g_uri_unescape_string(g_strdelimit(*key, "+", ' '), NULL);
+		g_autofree char *decoded =
+			g_uri_unescape_string(g_strdelimit(*key, "+", ' '), NULL);
 
 		if (decoded)
 			replace(key, decoded);
@@ -106,10 +107,9 @@ bool s3_document_decode(struct span xml, struct s3_document *document)
 {
 	g_autoptr(GString) path = g_string_new("");
 	g_autoptr(GString) text = g_string_new("");
-	struct parse parse = { .parser = XML_ParserCreate(NULL),
-			       .document = document,
-			       .path = path,
-			       .text = text };
+	struct parse parse = {
+		.parser = XML_ParserCreate(NULL), .document = document, .path = path, .text = text
+	};
 	bool is_whole;
 
 	*document = (struct s3_document){ .files = g_array_new(false, false,

@@ -111,7 +111,8 @@ static int read_number(const char *name, unsigned fallback, unsigned *number, st
 {
 	guint64 parsed = fallback;
 
-	if (variable(name) && !g_ascii_string_to_unsigned(variable(name), 10, 1, 3600, &parsed, NULL))
+	if (variable(name) &&
+	    !g_ascii_string_to_unsigned(variable(name), 10, 1, 3600, &parsed, NULL))
 		return error_set(error, -ENODEV, "%s takes a whole number from 1 to 3600", name);
 	*number = (unsigned)parsed;
 	return 0;

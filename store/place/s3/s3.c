@@ -194,7 +194,8 @@ static int s3_list(struct place *place, const char *folder, place_visit_fn visit
 			struct place_file file = g_array_index(page.files, struct place_file, i);
 
 			/* Consoles make a key that ends in "/" to stand for a folder. */
-			if (!g_str_has_prefix(file.name, prefix) || g_str_has_suffix(file.name, "/"))
+			if (!g_str_has_prefix(file.name, prefix) ||
+			    g_str_has_suffix(file.name, "/"))
 				continue;
 			file.name += strlen(s3->prefix);
 			rc = visit(context, &file, error);

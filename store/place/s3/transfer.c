@@ -194,8 +194,8 @@ static int describe(const struct transfer *transfer, CURLcode code, const char *
 				 detail);
 	default:
 		return error_set(error, -EAGAIN,
-				 "cannot reach %s (%s); check the network and AWS_ENDPOINT_URL", url,
-				 detail);
+				 "cannot reach %s (%s); check the network and AWS_ENDPOINT_URL",
+				 url, detail);
 	}
 }
 

@@ -17,7 +17,7 @@ struct s3_request {
 
 struct s3_reply {
 	long status;
-	struct buffer *out;	/* the wanted part of a successful answer is appended */
+	struct buffer *out;    /* the wanted part of a successful answer is appended */
 	struct buffer refusal; /* the start of any other */
 };
 

@@ -1,7 +1,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "store/rebalance/plan.h"
+#include "store/rebalance/placement.h"
 #include "store/text/sizes.h"
 #include "tools/cli/json.h"
 #include "tools/cli/output.h"
@@ -91,7 +91,7 @@ int volume_list(struct invocation *call, struct store *store, struct error *erro
 		rc = catalog_packs(store_catalog(store), &packs, error);
 	if (rc < 0)
 		return rc;
-	loads = plan_loads(&survey, packs);
+	loads = placement_loads(&survey, packs);
 	if (option_given(call, "json"))
 		print_json(&survey, loads);
 	else

@@ -74,7 +74,8 @@ static int set(struct invocation *call, struct writer *writer, uint32_t *id, str
 	if (rc < 0)
 		return rc;
 	if (!name && !has_weight)
-		return error_set(error, -EINVAL, "there is nothing to set; give --state or --weight");
+		return error_set(error, -EINVAL,
+				 "there is nothing to set; give --state or --weight");
 	if (name && strcmp(name, member_state_name(state)) != 0)
 		return error_set(error, -EINVAL, "--state takes active or read-only, not '%s'",
 				 name);
@@ -90,7 +91,8 @@ static int start_removal(struct invocation *call, struct writer *writer, uint32_
 				      &abandoned, error);
 
 	if (rc == 0 && abandoned)
-		output_notice("gave up %" PRIu64 " pack%s; 'varve verify --repair' names the files, "
+		output_notice("gave up %" PRIu64
+			      " pack%s; 'varve verify --repair' names the files, "
 			      "and lets the next snapshot store them afresh",
 			      abandoned, plural(abandoned));
 	return rc;
@@ -134,10 +136,11 @@ static int check_none_is_leaving(struct store *store, uint32_t id, struct error 
 		const struct member *member = &roster->members[i];
 
 		if (member->state == MEMBER_MIGRATING && (!id || member->id == id))
-			return error_set(error, -ENOSPC,
-					 "%s still holds packs that no other volume could take; see "
-					 "'varve volume list', then run 'varve volume rebalance'",
-					 member->location);
+			return error_set(
+				error, -ENOSPC,
+				"%s still holds packs that no other volume could take; see "
+				"'varve volume list', then run 'varve volume rebalance'",
+				member->location);
 	}
 	return rc;
 }
@@ -161,12 +164,11 @@ static int rebalance_and_report(struct invocation *call, struct store *store, ui
 	report(call, id, &result);
 	if (!result.stuck)
 		return check_none_is_leaving(store, id, error);
-	return error_set(error, result.first_trouble.code,
-			 "%" PRIu64 " pack%s could not be moved: %s; %s", result.stuck,
-			 plural(result.stuck), result.first_trouble.message,
-			 result.first_trouble.code == -EBADMSG
-				 ? "run 'varve verify --repair'"
-				 : "then run 'varve volume rebalance' again");
+	return error_set(
+		error, result.first_trouble.code, "%" PRIu64 " pack%s could not be moved: %s; %s",
+		result.stuck, plural(result.stuck), result.first_trouble.message,
+		result.first_trouble.code == -EBADMSG ? "run 'varve verify --repair'"
+						      : "then run 'varve volume rebalance' again");
 }
 
 static int run_change(struct invocation *call, const struct action *action, struct error *error)
@@ -254,16 +256,19 @@ const struct command volume_command = {
 	.name = "volume",
 	.usage = "add|remove|set|list|rebalance|recover STORE [PLACE]",
 	.summary = "spread a store over disks and S3",
-	.details = "PLACE is a directory or s3://bucket/prefix; for remove and set, also a volume's id.\n"
-		   "\n"
-		   "  add        makes an empty PLACE a volume, and moves its share of the packs there\n"
-		   "  remove     moves the packs off PLACE, and lets it go\n"
-		   "  set        changes the weight or the state of PLACE\n"
-		   "  list       shows each volume's state and contents, and what is still to move\n"
-		   "  rebalance  finishes moves that were put off or cut short, and restores copies\n"
-		   "  recover    rebuilds a lost STORE directory from its volume at PLACE\n"
-		   "\n"
-		   "S3 takes its settings from the AWS_* variables and ~/.aws.",
+	.details =
+		"PLACE is a directory or s3://bucket/prefix; for remove and set, also a volume's "
+		"id.\n"
+		"\n"
+		"  add        makes an empty PLACE a volume, and moves its share of the packs "
+		"there\n"
+		"  remove     moves the packs off PLACE, and lets it go\n"
+		"  set        changes the weight or the state of PLACE\n"
+		"  list       shows each volume's state and contents, and what is still to move\n"
+		"  rebalance  finishes moves that were put off or cut short, and restores copies\n"
+		"  recover    rebuilds a lost STORE directory from its volume at PLACE\n"
+		"\n"
+		"S3 takes its settings from the AWS_* variables and ~/.aws.",
 	.examples = "varve volume add ~/notes.varve /mnt/disk2/notes --weight 2\n"
 		    "varve config ~/notes.varve copies 2 && varve volume rebalance ~/notes.varve\n"
 		    "varve volume add ~/notes.varve s3://backups/notes\n"

@@ -3,17 +3,18 @@
 
 #include "store/rebalance/survey.h"
 
-enum plan_aim {
-	PLAN_BY_RING,	/* every copy where the ring wants it */
-	PLAN_KEEP_PLACES /* enough copies, with none moved */
+enum placement_aim {
+	PLACEMENT_BY_RING, /* every copy where the ring wants it */
+	PLACEMENT_IN_PLACE /* enough copies, with none moved */
 };
 
 /*
  * Returns the usable volumes that should hold @pack; none if no usable one has it now. Those in
  * @refusing take no copy. No copy goes without another taking its place, down to the wanted count.
  */
-struct pack_copies plan_pack(const struct survey *survey, enum plan_aim aim,
-			     const struct pack_row *pack, const struct pack_copies *refusing);
+struct pack_copies placement_choose(const struct survey *survey, enum placement_aim aim,
+				    const struct pack_row *pack,
+				    const struct pack_copies *refusing);
 
 struct volume_load {
 	uint64_t packs, bytes;
@@ -23,4 +24,4 @@ struct volume_load {
 
 /* Returns what each volume holds and a rebalance would change, in the roster's order. To g_free().
  */
-struct volume_load *plan_loads(const struct survey *survey, const GArray *packs);
+struct volume_load *placement_loads(const struct survey *survey, const GArray *packs);

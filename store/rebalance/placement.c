@@ -1,4 +1,4 @@
-#include "store/rebalance/plan.h"
+#include "store/rebalance/placement.h"
 
 struct planning {
 	const struct survey *survey;
@@ -52,8 +52,8 @@ static bool is_reachable(const struct survey *survey, const struct pack_copies *
 	return false;
 }
 
-struct pack_copies plan_pack(const struct survey *survey, enum plan_aim aim,
-			     const struct pack_row *pack, const struct pack_copies *refusing)
+struct pack_copies placement_choose(const struct survey *survey, enum placement_aim aim,
+				    const struct pack_row *pack, const struct pack_copies *refusing)
 {
 	struct planning planning = { .survey = survey, .pack = pack, .refusing = refusing };
 	uint32_t order[ROSTER_MAX_MEMBERS];
@@ -64,7 +64,7 @@ struct pack_copies plan_pack(const struct survey *survey, enum plan_aim aim,
 		return planning.chosen;
 	if (pack->name.class == PACK_METADATA && !pack_copies_have(refusing, VOLUME_HOME))
 		pack_copies_add(&planning.chosen, VOLUME_HOME);
-	consider_holders(&planning, aim == PLAN_BY_RING ? is_read_only : NULL);
+	consider_holders(&planning, aim == PLACEMENT_BY_RING ? is_read_only : NULL);
 	for (size_t owners = still_wanted(&planning); owners > 0 && next < count; next++) {
 		owners -= !pack_copies_have(&planning.chosen, order[next]);
 		consider(&planning, order[next]);
@@ -81,7 +81,7 @@ static void count_pack(const struct survey *survey, const struct pack_row *pack,
 		       struct volume_load *loads)
 {
 	const struct pack_copies chosen =
-		plan_pack(survey, PLAN_BY_RING, pack, &(struct pack_copies){ 0 });
+		placement_choose(survey, PLACEMENT_BY_RING, pack, &(struct pack_copies){ 0 });
 
 	for (size_t i = 0; i < survey->roster->count; i++) {
 		const struct member *member = &survey->roster->members[i];
@@ -101,7 +101,7 @@ static void count_pack(const struct survey *survey, const struct pack_row *pack,
 	}
 }
 
-struct volume_load *plan_loads(const struct survey *survey, const GArray *packs)
+struct volume_load *placement_loads(const struct survey *survey, const GArray *packs)
 {
 	struct volume_load *loads = g_new0(struct volume_load, survey->roster->count);
 

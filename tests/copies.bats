@@ -1,0 +1,138 @@
+# Several copies of each pack, and getting by without any one place.
+load helpers/common
+load helpers/volumes
+
+setup() {
+	common_setup
+	make_store 30
+	volume add b --no-rebalance
+	volume add c --no-rebalance
+	varve config "$store" copies 2
+	volume rebalance
+}
+
+@test "old and new packs are each on two volumes, and on one again when copies is lowered" {
+	add_files more 30
+	snapshot
+	has_copies 2 store b c
+	is_balanced
+	varve config "$store" copies 1
+	[ "$(volume rebalance --json | jq .bytes_moved)" = 0 ]
+	has_copies 1 store b c
+	reads_back
+}
+
+@test "a read falls over to the other copy on absence and on damage" {
+	mv b away
+	reads_back
+	mv away b
+	for pack in store/packs/*; do flip_byte "$pack" 20; done
+	reads_back
+}
+
+@test "rebalance restores copies that were deleted or cut short" {
+	rm b/packs/*.meta store/packs/*.data -f
+	truncate -s 10 "b/packs/$(data_packs b c | uniq -d | head -1)"
+	volume rebalance
+	has_copies 2 store b c
+	varve verify "$store"
+}
+
+@test "verify --repair replaces damaged copies, and a volume's damaged log" {
+	for file in b/packs/* b/log/*; do flip_byte "$file" 20; done
+	run -4 varve verify "$store"
+	varve verify "$store" --repair
+	varve verify "$store"
+	has_copies 2 store b c
+	diff -r store/log b/log
+}
+
+@test "a move does not drop a whole copy in favour of a damaged one" {
+	for pack in c/packs/*; do flip_byte "$pack" 20; done
+	varve config "$store" copies 1
+	volume rebalance
+	reads_back
+}
+
+@test "a dead volume is removed without force, and the count is restored" {
+	rm -r b
+	volume remove b
+	has_copies 2 store c
+	reads_back
+}
+
+@test "extra copies made while a volume was away go when it is back" {
+	mv b away
+	volume rebalance
+	has_copies 2 store c
+	mv away b
+	volume rebalance
+	has_copies 2 store b c
+	is_balanced
+}
+
+@test "too few volumes for the copies is refused where it can be, and else said" {
+	volume remove c
+	refuses "too few volumes for 2 copies" volume remove b
+	mv b away
+	add_files more 2
+	run -0 varve snapshot "$store" "$src"
+	[[ $output =~ "fewer copies than it should" ]]
+}
+
+@test "the store's own directory is recovered from any one volume" {
+	add_files more 5
+	snapshot -m 'the latest' --tag latest
+	varve log "$store" --json >before
+	rm -r store
+	volume recover c
+	varve log "$store" --json | diff - before
+	varve verify "$store"
+	has_copies 2 store b c
+	[ "$(varve config "$store" copies)" = 2 ]
+	reads_back
+}
+
+@test "recovery works from a volume that had been away, and at new paths" {
+	mv b away
+	volume add d
+	add_files more 5
+	snapshot
+	mv store lost && rm lost/varve.volume
+	store=$work/new
+	volume recover away
+	[ "$(field away state)" = active ]
+	reads_back
+	add_files last 5
+	snapshot
+	varve verify "$store"
+}
+
+@test "a record that is lost at home is fetched from a volume" {
+	snapshot --tag kept
+	rm "$(find store/log -type f | sort | tail -1)" store/catalog.db*
+	varve verify "$store" --repair
+	varve info "$store" kept
+}
+
+@test "a volume that missed the folding of the log still has all of it" {
+	for i in {1..52}; do varve tag "$store" "t$i" >/dev/null 2>&1; done
+	mv b away
+	varve gc "$store"
+	mv away b
+	volume rebalance
+	compgen -G 'b/log/*-*.rec'
+	diff -r store/log b/log
+	diff -r store/log c/log
+}
+
+@test "recover refuses what would do harm" {
+	varve snapshot other "$src"
+	refuses "the store is still at $store" varve volume recover new b
+	refuses "is not a volume" varve volume recover new src
+	rm -r store
+	refuses "is another store" varve volume recover other b
+	refuses "not a varve store" varve volume recover src b
+	[ ! -e new ]
+	varve verify other
+}
