@@ -214,6 +214,28 @@ load helpers/volumes
 	reads_back
 }
 
+@test "a removal saves the packs that a catalog rebuilt in the volume's absence lacks" {
+	make_store 20
+	volume add b
+	mv b away
+	rm store/catalog.db*
+	run -2 varve verify "$store" --repair --accept-loss
+	mv away b
+	volume remove b
+	reads_back
+}
+
+@test "a disk that has turned read-only can be removed" {
+	make_store 20
+	mkdir b
+	mount -t tmpfs none b
+	volume add b
+	mount -o remount,ro b
+	volume remove b
+	[ "$(volume list --json | jq length)" = 1 ]
+	reads_back
+}
+
 @test "a damaged pack is not moved, and not deleted" {
 	make_store 20
 	volume add b

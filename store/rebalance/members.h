@@ -1,19 +1,25 @@
 /*
- * Changing which volumes a store has. Each function but members_borrow() commits, and leaves the
- * moving of packs to a rebalance. A request that cannot be met is -EINVAL, and changes nothing.
- * @typed is how a user names a volume: by its place, or else its id.
+ * Changing a store's roster. Moving the packs is left to a rebalance. A request that cannot be met
+ * is -EINVAL, and changes nothing. @typed names a volume by its place, or else its id.
  */
 #pragma once
 
 #include "store/history/writer.h"
 #include "store/volume/roster.h"
 
-/*
- * Makes an empty or absent place a volume, and sets @id. A place that has been one of this store's
- * before brings its packs back, and a volume that has turned up elsewhere is followed there.
- */
-int members_add(struct writer *writer, const char *location, uint32_t weight, uint32_t *id,
-		struct error *error);
+/* These add to the writer's next record, and touch no place. */
+
+int members_record(struct writer *writer, const struct member *member, struct error *error);
+
+/* Sets @id to one that was never given. */
+int members_take_id(struct writer *writer, struct roster *roster, uint32_t *id,
+		    struct error *error);
+
+/* Sets @volume to the borrowed volume at @location, a place with a folder of packs, new or not. */
+int members_borrow(struct writer *writer, const char *location, uint32_t *volume,
+		   struct error *error);
+
+/* These commit. */
 
 /* Gives a volume another state, another weight or both, and sets @id. NULL leaves one as it is. */
 int members_change(struct writer *writer, const char *typed, const enum member_state *state,
@@ -28,13 +34,3 @@ int members_remove(struct writer *writer, const char *typed, bool force, uint32_
 
 /* Puts in the log which volumes have gone offline or come back. */
 int members_record_states(struct writer *writer, struct error *error);
-
-/* Lets the leaving volumes that hold no more packs go, and clears them as far as they answer. */
-int members_retire(struct writer *writer, struct error *error);
-
-/*
- * Sets @volume to the borrowed volume at @location, a place with a folder of packs, which it adds
- * to the writer's next record if need be. Touches no place.
- */
-int members_borrow(struct writer *writer, const char *location, uint32_t *volume,
-		   struct error *error);

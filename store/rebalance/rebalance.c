@@ -1,5 +1,6 @@
 #include "store/rebalance/rebalance.h"
 
+#include "store/rebalance/leave.h"
 #include "store/rebalance/members.h"
 #include "store/rebalance/move.h"
 #include "store/volume/mirror.h"
@@ -197,6 +198,7 @@ static int mend_home_marker(struct run *run, struct error *error)
 	return marker_write(home, &marker, error);
 }
 
+/* Returns as leave_when_empty() does. */
 static int finish(struct run *run, struct error *error)
 {
 	SCOPED(writer_release) struct writer *writer = NULL;
@@ -208,7 +210,16 @@ static int finish(struct run *run, struct error *error)
 	rc = mend_home_marker(run, error);
 	if (rc == 0)
 		rc = members_record_states(writer, error);
-	return rc == 0 && run->aim == PLACEMENT_BY_RING ? members_retire(writer, error) : rc;
+	return rc == 0 && run->aim == PLACEMENT_BY_RING ? leave_when_empty(writer, error) : rc;
+}
+
+static int make_pass(struct run *run, struct error *error)
+{
+	int rc;
+
+	run->result->stuck = run->result->short_of_copies = 0;
+	rc = move_packs(run, error);
+	return rc < 0 ? rc : finish(run, error);
 }
 
 static int run_with_aim(struct store *store, enum placement_aim aim, struct job *job,
@@ -218,13 +229,12 @@ static int run_with_aim(struct store *store, enum placement_aim aim, struct job 
 	int rc = survey_take(store, &run.survey, error);
 
 	*result = (struct rebalance_result){ 0 };
-	if (rc == 0 && (run.survey.roster->count > 1 || run.survey.roster->copies > 1)) {
-		rc = move_packs(&run, error);
-		if (rc == 0)
-			rc = finish(&run, error);
-	}
+	if (rc == 0 && (run.survey.roster->count > 1 || run.survey.roster->copies > 1))
+		rc = make_pass(&run, error);
+	if (rc > 0)
+		rc = make_pass(&run, error);
 	survey_release(&run.survey);
-	return rc;
+	return MIN(rc, 0);
 }
 
 int rebalance(struct store *store, struct job *job, struct rebalance_result *result,

@@ -5,6 +5,7 @@
 
 #include "store/base/file.h"
 #include "store/base/path.h"
+#include "store/rebalance/join.h"
 #include "store/rebalance/members.h"
 #include "store/rebalance/move.h"
 
@@ -57,7 +58,7 @@ static void copy_away(struct fixture *fixture, struct move *move, struct survey 
 	struct error *error = &fixture->error;
 	uint32_t id;
 
-	assert_ok(members_add(writer, path, WEIGHT_ONE, &id, error), error);
+	assert_ok(join_volume(writer, path, WEIGHT_ONE, &id, error), error);
 	assert_ok(members_change(writer, "1", NULL, &(uint32_t){ 0 }, &id, error), error);
 	assert_ok(survey_take(fixture->store, survey, error), error);
 	move_copy(move, survey, PLACEMENT_BY_RING);

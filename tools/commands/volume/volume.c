@@ -1,13 +1,16 @@
 #include <inttypes.h>
 
+#include "store/rebalance/join.h"
 #include "store/rebalance/members.h"
 #include "store/rebalance/rebalance.h"
 #include "store/rebalance/recover.h"
 #include "store/text/sizes.h"
+#include "store/upkeep/repair.h"
 #include "tools/cli/help.h"
 #include "tools/cli/json.h"
 #include "tools/cli/output.h"
 #include "tools/cli/progress.h"
+#include "tools/commands/upkeep/findings.h"
 #include "tools/commands/volume/group.h"
 
 struct action {
@@ -55,7 +58,7 @@ static int add(struct invocation *call, struct writer *writer, uint32_t *id, str
 	int rc = read_weight(call, &weight, error);
 
 	if (rc == 0)
-		rc = members_add(writer, place_argument(call), weight, id, error);
+		rc = join_volume(writer, place_argument(call), weight, id, error);
 	if (rc == 0 && !option_given(call, "json"))
 		output_notice("%s is volume %u", place_argument(call), *id);
 	return rc;
@@ -197,9 +200,25 @@ static int list(struct invocation *call, struct error *error)
 
 static int recover(struct invocation *call, struct error *error)
 {
+	SCOPED(repair_result_release) struct repair_result result = { 0 };
 	SCOPED(store_release) struct store *store = NULL;
+	struct progress *progress = progress_start(call->job, "recovering");
+	int rc = recover_log(store_argument(call), place_argument(call), call->job, &store, error);
 
-	return recover_log(store_argument(call), place_argument(call), call->job, &store, error);
+	if (rc == 0)
+		rc = repair_store(store, &(struct repair_options){ .quick = true }, call->job,
+				  &result, error);
+	progress_stop(progress);
+	if (rc < 0)
+		return rc;
+	if (option_given(call, "json")) {
+		json_print(findings_json(&result.report, result.repairs, true));
+	} else {
+		findings_print(&result.report);
+		output_notice("recovered the store %s", store_argument(call));
+		findings_summarize(&result.report, true, false);
+	}
+	return findings_status(&result.report);
 }
 
 static const struct action actions[] = {
