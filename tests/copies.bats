@@ -1,4 +1,5 @@
 # Several copies of each pack, and getting by without any one place.
+# shellcheck disable=SC2030,SC2031,SC2154 # the helpers set variables, and each test has its own
 load helpers/common
 load helpers/volumes
 

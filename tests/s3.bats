@@ -1,5 +1,5 @@
 # Volumes on S3, against a real Ceph gateway on loopback.
-# shellcheck disable=SC2030,SC2031 # each test is meant to have its own environment
+# shellcheck disable=SC2030,SC2031,SC2154 # the helpers set variables, and each test has its own
 load helpers/common
 load helpers/s3
 load helpers/volumes
@@ -27,7 +27,7 @@ use_relay() {
 	mkdir relay
 	background s3-relay "${gateway##*:}" "$work/relay" "$@"
 	eventually test -s relay/port
-	export AWS_ENDPOINT_URL=http${1:+s}://127.0.0.1:$(<relay/port)
+	AWS_ENDPOINT_URL=http${1:+s}://127.0.0.1:$(<relay/port)
 }
 
 restart_gateway() { AWS_ENDPOINT_URL=$gateway s3_start_gateway; }

@@ -1,4 +1,5 @@
 # Spreading a store over directories, and changing them while it is in use.
+# shellcheck disable=SC2030,SC2031,SC2154 # the helpers set variables, and each test has its own
 load helpers/common
 load helpers/volumes
 
@@ -131,7 +132,7 @@ load helpers/volumes
 	mv b away && mkdir b
 	add_files more 20
 	run -0 varve snapshot "$store" "$src"
-	[[ $output =~ "volume $work/b is not there (its marker file is missing)" ]]
+	[[ $output == *"volume $work/b is not there (its marker file is missing)"* ]]
 	volume rebalance
 	varve gc "$store"
 	[ -z "$(ls -A b)" ]

@@ -149,7 +149,7 @@ int join_volume(struct writer *writer, const char *location, uint32_t weight, ui
 
 	if (rc == 0)
 		rc = roster_load(writer_catalog(writer), &roster, error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	member.location = place->location;
 	present = lookup_at(store, roster, place->location);

@@ -49,7 +49,7 @@ int members_borrow(struct writer *writer, const char *location, uint32_t *volume
 
 	if (rc == 0)
 		rc = roster_load(writer_catalog(writer), &roster, error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	for (size_t i = 0; i < roster->count; i++) {
 		*volume = roster->members[i].id;
@@ -110,7 +110,7 @@ int members_change(struct writer *writer, const char *typed, const enum member_s
 
 	if (rc == 0)
 		rc = lookup_typed(writer_store(writer), roster, typed, &old, error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	member = *old;
 	*id = old->id;
@@ -162,7 +162,7 @@ int members_remove(struct writer *writer, const char *typed, bool force, uint32_
 
 	if (rc == 0)
 		rc = lookup_typed(writer_store(writer), roster, typed, &old, error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	if (old->id == VOLUME_HOME)
 		return error_set(error, -EINVAL,

@@ -152,7 +152,7 @@ int recover_log(const char *path, const char *location, struct job *job, struct 
 		rc = check_source(place, path, &marker, error);
 	if (rc == 0)
 		rc = store_open(path, STORE_CREATE | STORE_FOR_REPAIR, job, &store, error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	lock_fd = locks_take_writer(store_locks(store), "volume recover", job, error);
 	rc = lock_fd < 0 ? lock_fd : claim_home(store, &marker, error);

@@ -5,8 +5,8 @@
 
 /*
  * Makes @path, which is absent, empty or an unfinished recovery, a store with the fullest log that
- * the volume at @location and its fellows have. Sets @store, which has no catalog until it is
+ * the volume at @location and its fellows have. Sets @out, which has no catalog until it is
  * repaired. A request that cannot be met is -EINVAL, and changes nothing.
  */
-int recover_log(const char *path, const char *location, struct job *job, struct store **store,
+int recover_log(const char *path, const char *location, struct job *job, struct store **out,
 		struct error *error);

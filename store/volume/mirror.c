@@ -99,6 +99,8 @@ int mirror_catch_up(struct place *home, struct place *copy, enum mirror_care car
 
 	if (rc == 0)
 		rc = log_list(copy, &theirs, error);
+	if (rc != 0)
+		return rc;
 	for (guint i = 0, cursor = 0; rc >= 0 && i < ours->len; i++) {
 		const struct log_range range = range_at(ours, i);
 
@@ -132,6 +134,8 @@ int mirror_fetch(struct place *home, struct place *copy, struct error *error)
 
 	if (rc == 0)
 		rc = log_list(copy, &theirs, error);
+	if (rc != 0)
+		return rc;
 	for (guint i = 0; rc >= 0 && i < theirs->len; i++) {
 		const struct log_range range = range_at(theirs, i);
 

@@ -44,7 +44,7 @@ void roster_free(struct roster *roster);
 /* For SCOPED(). */
 void roster_release(struct roster **roster);
 
-int roster_load(struct catalog *catalog, struct roster **roster, struct error *error);
+int roster_load(struct catalog *catalog, struct roster **out, struct error *error);
 
 /* Takes in one setting of the log, and passes over those that are not about volumes. */
 int roster_apply(struct roster *roster, const char *name, const char *value, struct error *error);
