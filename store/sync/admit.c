@@ -1,7 +1,5 @@
 #include "store/sync/admit.h"
 
-#include <stdlib.h>
-
 #include "store/base/file.h"
 #include "store/base/path.h"
 #include "store/publish/identity.h"
@@ -67,12 +65,19 @@ static int shares_writer(struct remote *remote, const struct clock *writers, str
 static int list_or_create(struct round *round, bool may_create, struct error *error)
 {
 	struct place *place = round->remote->place;
+	struct stat status;
 	int rc;
 
 	if (path_is_within(place->location, store_path(round->store)))
 		return error_set(error, -EINVAL,
 				 "the remote %s is inside the store; choose another place",
 				 place->location);
+	if (place_is_directory(place) && stat(place->location, &status) == 0 &&
+	    !S_ISDIR(status.st_mode))
+		return error_set(
+			error, -EINVAL,
+			"the remote %s is not a directory; give a folder or s3://bucket/prefix",
+			place->location);
 	rc = remote_list(round->remote, error);
 	if (rc != -ENODEV || !may_create || !place_is_directory(place))
 		return rc;

@@ -23,19 +23,26 @@ static bool was_sent_last(const GPtrArray *ledgers, const struct digest *digest)
 	return false;
 }
 
-static void weigh_update(const struct round *round, const struct outbox *outbox,
-			 const GPtrArray *ledgers, const struct update *update,
-			 struct evidence *evidence)
+static void weigh_file(const struct round *round, const struct outbox *outbox,
+		       const GPtrArray *ledgers, const struct remote_file *file,
+		       struct evidence *evidence)
 {
-	const struct update *own = outbox_up_to(outbox, update->sequence);
-	const bool is_kept = own && own->sequence == update->sequence;
-	const struct digest found = update_digest(update);
-	const struct digest expected = is_kept ? update_digest(own) : round->ledger.last_sent;
+	uint64_t first = file->name.first;
 
-	if (digest_equal(&found, &expected) || was_sent_last(ledgers, &found))
-		evidence->confirmed = MAX(evidence->confirmed, update->sequence);
-	else if (is_kept || update->sequence == round->ledger.sent)
-		evidence->first_foreign = MIN(evidence->first_foreign, update->sequence);
+	evidence->highest = MAX(evidence->highest, file->name.last);
+	for (guint i = 0; file->updates && i < file->updates->len; i++) {
+		const struct update *update = file->updates->pdata[i];
+		const struct update *own = outbox_up_to(outbox, update->sequence);
+		const bool is_kept = own && own->sequence == update->sequence;
+		const struct digest found = update_digest(update);
+		const struct digest kept = is_kept ? update_digest(own) : (struct digest){ 0 };
+
+		if (digest_equal(&found, &kept) || was_sent_last(ledgers, &found))
+			evidence->confirmed = MAX(evidence->confirmed, update->sequence);
+		else if (is_kept || update->sequence == round->ledger.sent)
+			evidence->first_foreign = MIN(evidence->first_foreign, first);
+		first = update->sequence + 1;
+	}
 }
 
 static int weigh(struct round *round, const struct writer_id *writer, const struct outbox *outbox,
@@ -56,9 +63,7 @@ static int weigh(struct round *round, const struct writer_id *writer, const stru
 		struct remote_file *file = files->pdata[i];
 
 		rc = remote_read(round->remote, file, error);
-		evidence->highest = MAX(evidence->highest, file->name.last);
-		for (guint j = 0; file->updates && j < file->updates->len; j++)
-			weigh_update(round, outbox, ledgers, file->updates->pdata[j], evidence);
+		weigh_file(round, outbox, ledgers, file, evidence);
 	}
 	evidence->confirmed = MIN(evidence->confirmed, last);
 	return rc;

@@ -10,7 +10,7 @@ struct ledger {
 	bool is_known; /* not stored: whether there is a ledger at all */
 	bool is_lazy;  /* the store may have borrowed packs from it */
 	struct writer_id writer;
-	uint64_t sent;		 /* the last update of @writer that the store has sent */
+	uint64_t sent;		 /* the last update of @writer that the store has set out to send */
 	struct digest last_sent; /* its update_digest() */
 	struct digest own_files; /* of the names and sizes in the folder of @writer, as left */
 };

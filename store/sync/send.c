@@ -132,13 +132,28 @@ static int send_objects(struct round *round, const struct outbox *outbox, uint64
 			      : rc;
 }
 
+/*
+ * The ledger comes first. Else, after a crash and a gc, the store would find updates of its own
+ * that it has no trace of, and take them for a copy's.
+ */
+static int note_intent(struct round *round, const struct outbox *outbox, struct error *error)
+{
+	const struct update *newest = outbox_up_to(outbox, UINT64_MAX);
+
+	if (!newest)
+		return 0;
+	round->ledger.sent = newest->sequence;
+	round->ledger.last_sent = update_digest(newest);
+	return ledger_save(round->remote, &round->ledger, error);
+}
+
 /* Sends the updates after @sent, each in the tier that it belongs in. */
 static int send_records(struct round *round, const struct outbox *outbox, uint64_t sent,
 			struct error *error)
 {
 	g_autoptr(GPtrArray) run = g_ptr_array_new();
 	const GPtrArray *updates = outbox->updates;
-	int rc = 0;
+	int rc = note_intent(round, outbox, error);
 
 	for (guint i = 0; rc == 0 && i < updates->len; i++) {
 		const struct update *update = updates->pdata[i];
@@ -154,12 +169,6 @@ static int send_records(struct round *round, const struct outbox *outbox, uint64
 		round->result->updates_sent += run->len;
 		g_ptr_array_set_size(run, 0);
 		sent = update->sequence;
-	}
-	if (rc == 0 && updates->len) {
-		const struct update *newest = updates->pdata[updates->len - 1];
-
-		round->ledger.sent = newest->sequence;
-		round->ledger.last_sent = update_digest(newest);
 	}
 	return rc;
 }

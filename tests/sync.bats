@@ -1,0 +1,229 @@
+#!/usr/bin/env bats
+# Exchanging updates through a folder, and all that can go wrong with its files.
+
+load helpers/common
+load helpers/sync
+
+list_remote() { (cd "$remote" && find . -type f | sort); }
+
+# Has Ann share three versions. The files that the second brought are listed in ./second.
+share_three() {
+	put ann f 1; share ann; list_remote >first
+	put ann f 2; put ann g 2; share ann; list_remote | comm -13 first - >second
+	put ann f 3; put ann h 3; share ann
+}
+
+# The path of the second version's file that matches $1.
+second_file() { echo "$remote/$(grep "$1" second)"; }
+
+@test "a replica has the same versions: numbers, times, messages and trees" {
+	mkdir ann; random-tree ann 7 60
+	publish ann -m first
+	put ann added 1; publish ann -m second
+	[ "$(varve sync ann.store "$remote")" = v2 ]
+	[ "$(varve sync bob.store "$remote")" = v2 ]
+	fields='map([.version, .time, .message, .root, .writer])'
+	[ "$(varve log bob.store --json | jq "$fields")" = "$(varve log ann.store --json | jq "$fields")" ]
+	varve restore bob.store current out
+	same_tree ann out
+	varve verify bob.store
+	run ! grep -rl SQLite "$remote"
+}
+
+@test "a sync with nothing to do writes nothing, and a follower never writes to the remote" {
+	put ann f 1; share ann
+	before=$(list_remote)
+	sync_once bob
+	for machine in ann bob; do
+		stamp=$(stat -c %y $machine.store/{version.bin,sync/*/ledger})
+		sync_once $machine
+		reported '.files_sent == 0 and .versions_added == 0 and .gaps == []'
+		[ "$(stat -c %y $machine.store/{version.bin,sync/*/ledger})" = "$stamp" ]
+	done
+	[ "$(list_remote)" = "$before" ]
+}
+
+@test "only what the remote lacks is sent, and only what the store lacks is fetched" {
+	mkdir -p ann/old; head -c 3M /dev/urandom >ann/old/large
+	share ann; sync_once bob
+	mv ann/old ann/new; put ann small 1; share ann
+	reported '.bytes_sent < 4096'
+	sync_once bob
+	reported '.bytes_received < 8192'
+	varve cat bob.store current new/large | cmp - ann/new/large
+}
+
+@test "versions that gc dropped before they were sent leave no gap" {
+	put ann f 1; share ann; sync_once bob
+	publish_many ann 4
+	varve gc ann.store --keep-last 2
+	converge ann bob
+	reported '.gaps == []'
+	[ "$(versions_of bob)" = '[1,4,5]' ]
+}
+
+@test "a late or cut file of any kind holds back what follows it, until it is whole" {
+	share_three
+	for kind in update data meta; do
+		file=$(second_file "$kind\$")
+		mv "$file" whole
+		sync_once $kind
+		reported '.version == 1 and (.gaps | map([.applied, .listed])) == [[1, 3]]'
+		grep 'a gap holds back' warnings
+		head -c -9 whole >"$file"
+		sync_once $kind
+		reported '.version == 1 and (.gaps | length) == 1'
+		cp whole "$file"; flip_byte "$file" 17
+		sync_once $kind
+		reported '.version == 1 and (.gaps | length) == 1'
+		mv whole "$file"
+		sync_once $kind
+		reported '.gaps == []'
+		[ "$(versions_of $kind)" = '[1,2,3]' ]
+		varve verify $kind.store
+	done
+}
+
+@test "a gap holds back only what depends on it" {
+	put cat c 1; publish cat
+	share_three
+	sync_once bob; put bob b 1; share bob; sync_once cat
+	mv "$(second_file 'update$')" late
+	sync_once new
+	reported '(.gaps | length) == 2'
+	shows new f=1 c=1
+}
+
+@test "--accept-gap goes past a lost update" {
+	share_three
+	rm "$(second_file 'update$')"
+	sync_once bob --accept-gap
+	reported '.gaps == []'
+	[ "$(versions_of bob)" = '[1,3]' ]
+	[ "$(root_of bob)" = "$(root_of ann)" ]
+}
+
+@test "--accept-gap leaves out, by name, the files whose data is lost, until they are sent again" {
+	share_three
+	(cd "$remote" && xargs rm) <second
+	sync_once bob --accept-gap
+	grep 'by ann to g is lost' warnings
+	shows bob f=3 h=3
+	varve verify bob.store
+	put ann f 4; publish ann
+	converge ann bob
+	shows bob f=4 g=2 h=3
+}
+
+@test "a writer sends again whatever of its own is lost or cut short" {
+	share_three
+	rm "$(second_file 'data$')"
+	truncate -s 20 "$(second_file 'update$')" "$(second_file 'meta$')"
+	sync_once ann
+	reported '.new_identity | not'
+	sync_once bob
+	[ "$(versions_of bob)" = '[1,2,3]' ]
+}
+
+@test "stray files are ignored, and left alone" {
+	share_three
+	update=$(second_file 'update$')
+	mkdir "$remote/.stversions"; cp -a "$remote"/[0-9a-f]* "$remote/.stversions"
+	for stray in "$remote/.DS_Store" "${update%/*}/.syncthing.0000000004.update.tmp" \
+		"${update%/*}/0000000004 (conflicted copy).update" "${update%/*}/4.update" \
+		"${update%/*}/0000000004.update.part" "${update%/*}/../packs/notes.data"; do
+		echo junk >"$stray"
+	done
+	before=$(list_remote)
+	converge ann bob
+	reported '.version == 3 and .gaps == []'
+	[ "$(list_remote)" = "$before" ]
+}
+
+@test "a known remote that is empty or absent is an unmounted disk" {
+	put ann f 1; share ann; sync_once bob
+	put ann f 2; publish ann
+	mv "$remote" away
+	refuses 'is not there' varve sync ann.store "$remote"
+	mkdir "$remote"
+	refuses 'is empty.*mount its disk' varve sync ann.store "$remote"
+	refuses 'is empty.*mount its disk' varve sync bob.store "$remote"
+	rmdir "$remote"
+	sync_once ann --join
+	converge ann bob
+	shows bob f=2
+}
+
+@test "a store that has synced refuses strangers, unless told to join; it brings its own company" {
+	put ann a 1; put bob b 1; share ann bob
+	remote=$work/other
+	put cat c 1; share cat
+	before=$(list_remote)
+	refuses 'shares no writer.*--join' varve sync bob.store "$remote"
+	[ "$(list_remote)" = "$before" ]
+	sync_once bob --join
+	converge bob cat
+	shows cat a=1 b=1 c=1
+}
+
+@test "mistaken arguments are refused, and create nothing" {
+	put ann f 1; publish ann; put bob f 1; publish bob
+	refuses 'is not there' varve sync new.store typo
+	refuses 'is a store' varve sync new.store ann.store
+	refuses 'is a store' varve sync ann.store bob.store
+	refuses 'inside the store' varve sync ann.store ann.store/remote
+	refuses 'not a directory' varve sync ann.store ann/f
+	[ ! -e new.store ]
+	[ ! -e typo ]
+}
+
+@test "syncs of one store take turns, beside its snapshots" {
+	put ann f 1; put bob g 1; share ann bob
+	for _ in 1 2 3; do
+		background varve sync ann.store "$remote"
+		publish_many ann 2
+	done
+	for pid in "${started[@]}"; do
+		wait "$pid"
+	done
+	converge ann bob
+	reported '.version == 8'
+}
+
+@test "a lazy store fetches data as it is read, follows merged packs, and can fetch the rest" {
+	mkdir ann; head -c 6M /dev/urandom >ann/large; share ann
+	sync_once bob --lazy
+	reported '.bytes_received < 100000'
+	[ "$(du -sk bob.store/packs | cut -f1)" -lt 200 ]
+	varve cat bob.store current large | cmp - ann/large
+	for i in {1..12}; do
+		head -c 70k /dev/urandom >ann/part"$i"; share ann
+		((i != 6)) || sync_once bob --lazy
+	done
+	reported '.files_removed >= 12'
+	sync_once bob --lazy
+	varve cat bob.store v2 part1 | cmp - ann/part1
+	sync_once bob
+	rm -r "$remote"
+	varve verify bob.store
+	varve restore bob.store current out
+	same_tree ann out
+}
+
+@test "what a lazy store publishes is its own, even if the remote has the same" {
+	mkdir ann bob; head -c 1M /dev/urandom | tee ann/a >bob/b
+	share ann; sync_once bob --lazy; publish bob
+	rm -r "$remote"
+	varve cat bob.store current b | cmp - bob/b
+}
+
+@test "verify --repair fetches damaged data from the remote" {
+	mkdir ann; head -c 1M /dev/urandom >ann/large; share ann; sync_once bob
+	flip_byte bob.store/packs/*.data 500000
+	rm bob.store/packs/*.meta
+	run -4 varve verify bob.store
+	varve verify bob.store --repair
+	rm -r "$remote"
+	varve verify bob.store
+	varve cat bob.store current large | cmp - ann/large
+}
