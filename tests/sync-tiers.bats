@@ -69,7 +69,7 @@ clean() {
 	[ "$(du -sk "$remote" | cut -f1)" -lt $((size - 190)) ]
 	sync_once new
 	reported '.gaps == []'
-	versions_of new | jq -e '.[0] > 2 and .[0] <= 121 and length == 212 - .[0]'
+	versions_of new | jq -e '.[1:] | .[0] > 100 and .[0] <= 121 and length == 212 - .[0]'
 	varve verify new.store
 }
 

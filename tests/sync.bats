@@ -227,3 +227,21 @@ second_file() { echo "$remote/$(grep "$1" second)"; }
 	varve verify bob.store
 	varve cat bob.store current large | cmp - ann/large
 }
+
+@test "verify --repair makes merged trees again, which no remote has" {
+	put ann d/f ann; put bob d/f bob; publish ann; publish bob
+	converge ann bob
+	put ann d/g 1; share ann
+	rm ann.store/packs/*.meta
+	varve verify ann.store --repair
+	varve verify ann.store
+	shows ann d/f=bob d/f.conflict-ann=ann d/g=1
+}
+
+@test "a lazy store stays lazy when its catalog is rebuilt" {
+	mkdir ann; head -c 2M /dev/urandom >ann/large; share ann; sync_once bob --lazy
+	rm bob.store/catalog.db*
+	varve verify bob.store --repair
+	[ "$(du -sk bob.store/packs | cut -f1)" -lt 200 ]
+	varve cat bob.store current large | cmp - ann/large
+}

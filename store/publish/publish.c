@@ -51,10 +51,13 @@ int publish_own_tree(struct store *store, struct catalog *catalog, struct entry 
 /* A merged version is no older than its parts, so that "at" finds the one that was current. */
 static struct timespec latest_time(const struct merge_state *state, struct timespec time)
 {
+	const struct timespec now = time_now();
+
 	for (guint i = 0; i < state->updates->len; i++) {
 		const struct update *update = state->updates->pdata[i];
 
-		if (time_compare(update->time, time) > 0)
+		/* One writer's wrong clock must not date every later version. */
+		if (time_compare(update->time, time) > 0 && time_compare(update->time, now) <= 0)
 			time = update->time;
 	}
 	return time;
@@ -164,7 +167,9 @@ int publish_tree(struct writer *writer, const struct entry *tree,
 	published->number = clock_total(&state.clock);
 	published->added = rc > 0;
 	published->root = state.tree->subtree.root;
-	if (publication->tag)
+	if (published->added && publication->along)
+		rc = writer_add(writer, publication->along, error);
+	if (rc >= 0 && publication->tag)
 		rc = writer_add(writer,
 				&(struct operation){ OPERATION_TAG, .name = publication->tag,
 						     .number = published->number },

@@ -9,6 +9,7 @@ struct publication {
 	const char *tag;	     /* or NULL; set, or moved, even if nothing changed */
 	const struct timespec *time; /* or NULL for now */
 	bool even_if_unchanged;
+	const struct operation *along; /* or NULL; goes into the same record as a new version */
 };
 
 struct published {

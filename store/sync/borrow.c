@@ -1,6 +1,7 @@
 #include "store/sync/borrow.h"
 
 #include "store/base/path.h"
+#include "store/catalog/sweep.h"
 #include "store/rebalance/members.h"
 #include "store/sync/intake.h"
 
@@ -115,6 +116,18 @@ static int name_new_packs(struct round *round, const struct survey *survey, stru
 	return rc;
 }
 
+static int forget_loan(struct catalog *transaction, const struct loan *loan, struct error *error)
+{
+	struct pack_row row;
+	int rc = catalog_remove_copy(transaction, &loan->pack, loan->volume, error);
+
+	if (rc == 0)
+		rc = catalog_pack(transaction, &loan->pack, &row, error);
+	if (rc == 0 && row.copies.count == 0)
+		rc = catalog_remove_pack(transaction, &loan->pack, error);
+	return rc == -ENOENT ? 0 : rc;
+}
+
 int borrow_follow_packs(struct round *round, struct error *error)
 {
 	SCOPED(writer_release) struct writer *writer = NULL;
@@ -127,8 +140,7 @@ int borrow_follow_packs(struct round *round, struct error *error)
 		const struct loan *loan = &g_array_index(survey.loans, struct loan, i);
 
 		if (!loan->is_listed && (rc = lock(round, &writer, error)) == 0)
-			rc = catalog_remove_copy(writer_catalog(writer), &loan->pack, loan->volume,
-						 error);
+			rc = forget_loan(writer_catalog(writer), loan, error);
 	}
 	return rc < 0 || !writer ? rc : writer_commit(writer, error);
 }
@@ -151,8 +163,7 @@ static int return_loans(struct writer *writer, const GArray *loans, const GPtrAr
 
 		if (!g_hash_table_contains(owned, &loan->pack.digest))
 			left++;
-		else if (catalog_remove_copy(writer_catalog(writer), &loan->pack, loan->volume,
-					     error) < 0)
+		else if (forget_loan(writer_catalog(writer), loan, error) < 0)
 			return error_code(error->code);
 	}
 	return writer_commit(writer, error) < 0 ? error_code(error->code) : left;

@@ -32,23 +32,35 @@ static bool is_beyond(const struct update *update, const struct clock *clock)
 	return update->sequence > clock_get(clock, &update->writer);
 }
 
+/* Whether the store has cleaned away updates for which no checkpoint vouches any longer. */
+static bool lacks_start(const struct round *round, const struct clock *vouched)
+{
+	const struct writer_id *writer = &round->ledger.writer;
+	g_autoptr(GPtrArray) files = remote_update_files(round->remote, writer);
+
+	return files->len &&
+	       ((struct remote_file *)files->pdata[0])->name.first > clock_get(vouched, writer) + 1;
+}
+
 static bool is_due(const struct round *round, const GPtrArray *updates, uint64_t total,
 		   const GPtrArray *checkpoints)
 {
-	SCOPED(clock_release) struct clock offered = remote_listed_clock(round->remote);
+	SCOPED(clock_release) struct clock listed = remote_listed_clock(round->remote);
+	SCOPED(clock_release) struct clock vouched = { 0 };
 	uint64_t best = 0;
 
 	for (guint i = 0; i < checkpoints->len; i++) {
 		const struct remote_file *file = checkpoints->pdata[i];
 
-		clock_join(&offered, &file->clock);
+		clock_join(&vouched, &file->clock);
 		best = MAX(best, file->name.last);
 	}
 	for (guint i = 0; i < updates->len; i++) {
-		if (is_beyond(updates->pdata[i], &offered))
+		if (is_beyond(updates->pdata[i], &listed) && is_beyond(updates->pdata[i], &vouched))
 			return true;
 	}
-	return round->result->updates_sent && total >= best + UPDATES_PER_CHECKPOINT;
+	return lacks_start(round, &vouched) ||
+	       (round->result->updates_sent && total >= best + UPDATES_PER_CHECKPOINT);
 }
 
 /* A store that has only ever followed needs an identity for a folder to write in. */

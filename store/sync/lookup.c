@@ -57,6 +57,13 @@ int lookup_object(struct lookup *lookup, enum object_kind kind, const struct dig
 	return error_set(error, -EBADMSG, "no pack holds object %.16s", digest_hex(id).text);
 }
 
+int lookup_visit(void *lookup, enum object_kind kind, const struct digest *id, struct error *error)
+{
+	const int rc = lookup_object(lookup, kind, id, error);
+
+	return rc < 0 ? rc : 1;
+}
+
 void lookup_forget(struct lookup *lookup)
 {
 	objects_end_loans(lookup->objects);

@@ -2,6 +2,7 @@
 
 #include "store/sync/borrow.h"
 #include "store/sync/depot.h"
+#include "store/sync/remerge.h"
 
 int rescue_known_remotes(struct store *store, char ***remotes, struct error *error G_GNUC_UNUSED)
 {
@@ -81,5 +82,8 @@ int rescue_objects(struct writer *writer, const char *location, GHashTable *want
 		if (rc == 0)
 			rc = rescue_from_pack(writer, depot, pack, wanted, error);
 	}
+	/* Only once there is nothing more to fetch, as the merge reads what was fetched. */
+	if (rc == 0 && g_hash_table_size(wanted) == missing)
+		rc = remerge_versions(writer, remote, wanted, error);
 	return rc < 0 ? rc : (int)MIN(missing - g_hash_table_size(wanted), INT_MAX);
 }

@@ -12,6 +12,7 @@ struct round {
 	const struct sync_options *options;
 	struct sync_result *result;
 	struct ledger ledger;
+	bool found_own_damage; /* so the next round is to check all of the store's own files */
 };
 
 /* The state of the current version, which stays pinned. Starts as { 0 }. */

@@ -17,13 +17,6 @@ struct salvage {
 static int salvage_directory(struct salvage salvage, const struct subtree *before,
 			     struct subtree *after, struct error *error);
 
-static int reach(void *lookup, enum object_kind kind, const struct digest *id, struct error *error)
-{
-	const int rc = lookup_object(lookup, kind, id, error);
-
-	return rc < 0 ? rc : 1;
-}
-
 static void warn_of_loss(const struct salvage *salvage)
 {
 	if (salvage->writer_name)
@@ -48,7 +41,8 @@ static int salvage_entry(void *context, const struct entry *before, const struct
 		edits_set(salvage.edits, after->name, &directory);
 		return rc;
 	}
-	rc = needs_of_entry(salvage.lookup->objects, before, after, reach, salvage.lookup, error);
+	rc = needs_of_entry(salvage.lookup->objects, before, after, lookup_visit, salvage.lookup,
+			    error);
 	if (rc != -EBADMSG || !after)
 		return rc;
 	warn_of_loss(&salvage);
@@ -61,7 +55,7 @@ static int salvage_directory(struct salvage salvage, const struct subtree *befor
 {
 	struct objects *objects = salvage.lookup->objects;
 	g_autoptr(GHashTable) edits = edits_new();
-	int rc = needs_of_directory(objects, before, after, reach, salvage.lookup, error);
+	int rc = needs_of_directory(objects, before, after, lookup_visit, salvage.lookup, error);
 
 	if (rc == -EBADMSG) {
 		warn_of_loss(&salvage);

@@ -60,7 +60,7 @@ static int find_vouched(struct round *round, uint64_t *sequence, struct error *e
 	return rc;
 }
 
-/* Returns 1 if the store's folder is as it left it, and a new store could start from it. */
+/* Returns 1 if the store's folder is as it left it, else 0. */
 static int is_as_left(struct round *round, uint64_t vouched, struct error *error)
 {
 	const struct ledger *ledger = &round->ledger;
@@ -72,8 +72,6 @@ static int is_as_left(struct round *round, uint64_t vouched, struct error *error
 		return 0;
 	if (files->len == 0)
 		return ledger->sent == 0;
-	if (((struct remote_file *)files->pdata[0])->name.first > vouched + 1)
-		return 0;
 	if (send_find_newest(round->remote, &ledger->writer, &newest, error) < 0)
 		return error_code(error->code);
 	if (!newest)

@@ -97,7 +97,7 @@ static int make_pass(struct round *round, struct error *error)
 {
 	const struct sync_result *result = round->result;
 	const uint64_t puts = round->remote->place->traffic.puts;
-	struct error later;
+	struct error ignored;
 	int shares, rc = ledger_load(round->remote, &round->ledger, error);
 
 	shares = rc < 0 ? rc : admit_remote(round, error);
@@ -109,10 +109,12 @@ static int make_pass(struct round *round, struct error *error)
 	rc = exchange_after_sending(round, rc > 0, error);
 	if (!shares && !result->versions_added && puts == round->remote->place->traffic.puts)
 		return rc;
-	round->ledger.own_files = send_digest_own_files(round);
-	return ledger_save(round->remote, &round->ledger, rc < 0 ? &later : error) < 0 && rc == 0
-		       ? error_code(error->code)
-		       : rc;
+	round->ledger.own_files =
+		round->found_own_damage ? (struct digest){ 0 } : send_digest_own_files(round);
+	if (rc == 0)
+		return ledger_save(round->remote, &round->ledger, error);
+	ledger_save(round->remote, &round->ledger, &ignored);
+	return rc;
 }
 
 static int describe_outcome(struct round *round, struct error *error)

@@ -53,6 +53,7 @@ static int merge_update_files(struct round *round, const GPtrArray *files, guint
 		struct remote_file *file = file_at(files, i);
 
 		rc = remote_read(round->remote, file, error);
+		round->found_own_damage |= file->damage != NULL;
 		if (rc < 0 || !file->updates)
 			return rc;
 		for (guint j = 0; j < file->updates->len; j++) {

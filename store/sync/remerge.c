@@ -1,0 +1,154 @@
+#include "store/sync/remerge.h"
+
+#include "store/merge/merge.h"
+#include "store/sync/lookup.h"
+#include "store/sync/needs.h"
+
+/* What one run makes stays in memory until its end. */
+#define VERSIONS_PER_RUN 256
+
+struct remerge {
+	struct lookup lookup;
+	GTree *updates; /* all that are known, by writer and sequence */
+	struct stage *scratch;
+	struct merge_state state;
+};
+
+static int compare_updates(const void *left, const void *right, void *context G_GNUC_UNUSED)
+{
+	const struct update *a = left, *b = right;
+
+	if (a->sequence != b->sequence)
+		return a->sequence < b->sequence ? -1 : 1;
+	return writer_compare(&a->writer, &b->writer);
+}
+
+static void drop_update(void *update)
+{
+	update_unref(update);
+}
+
+static void learn(struct remerge *remerge, const GPtrArray *updates)
+{
+	for (guint i = 0; updates && i < updates->len; i++)
+		g_tree_replace(remerge->updates, updates->pdata[i],
+			       (void *)update_ref(updates->pdata[i]));
+}
+
+static int add_to_step(struct remerge *remerge, const struct tick *tick, GPtrArray *step,
+		       struct error *error)
+{
+	const struct update *before = merge_state_update(&remerge->state, &tick->writer);
+	const struct update *update = g_tree_lookup(
+		remerge->updates, &(struct update){ tick->writer, .sequence = tick->sequence });
+
+	if (!update)
+		return error_set(error, -EBADMSG, "the remote no longer has an update");
+	if (before && before->sequence == update->sequence)
+		return 0;
+	updates_add(step, update);
+	return needs_of_update(remerge->lookup.objects, before, update, lookup_visit,
+			       &remerge->lookup, error);
+}
+
+static int start_over(struct remerge *remerge, struct error *error)
+{
+	merge_state_release(&remerge->state);
+	return merge_state_load(remerge->lookup.objects, NULL, &remerge->state, error);
+}
+
+static int merge_version(struct remerge *remerge, const struct version *version,
+			 struct error *error)
+{
+	const struct clock clock = { version->clock, version->clock_size };
+	SCOPED(merge_state_release) struct merge_state kept = { 0 };
+	g_autoptr(GPtrArray) step = updates_new();
+	g_autofree struct entry *saved = NULL;
+	int rc = clock_covers(&clock, &remerge->state.clock) ? 0 : start_over(remerge, error);
+
+	/* As far as it can still be read, the version has updates that the remote may lack. */
+	merge_state_load(remerge->lookup.objects, version, &kept, error);
+	learn(remerge, kept.updates);
+	if (rc < 0 || !version->merge_state)
+		return rc;
+	for (size_t i = 0; rc == 0 && i < clock.size; i++)
+		rc = add_to_step(remerge, &clock.ticks[i], step, error);
+	if (rc == 0)
+		rc = merge_updates(remerge->scratch, &remerge->state, (const void *)step->pdata,
+				   step->len, error);
+	if (rc == 0)
+		rc = merge_state_save(remerge->scratch, &remerge->state, &saved, error);
+	return rc == -EBADMSG ? start_over(remerge, error) : rc;
+}
+
+static int harvest(struct objects *objects, struct stage *stage, GHashTable *wanted,
+		   struct error *error)
+{
+	GHashTableIter iterator;
+	void *id;
+
+	g_hash_table_iter_init(&iterator, wanted);
+	while (g_hash_table_iter_next(&iterator, &id, NULL)) {
+		SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
+		SCOPED(shared_release) const struct shard *shard = NULL;
+		enum object_kind kind = OBJECT_SHARD;
+
+		/* What the store itself can read did not come from a merge. */
+		if (objects_read(objects, id, &bytes, error) < 0 ||
+		    objects_read(stage_objects(stage), id, &bytes, error) == 0)
+			continue;
+		if (shard_decode(buffer_span(&bytes), &shard, error) < 0)
+			kind = OBJECT_SHARD_INDEX;
+		if (stage_put_again(stage, kind, id, buffer_span(&bytes), error) < 0)
+			return error_code(error->code);
+		g_hash_table_iter_remove(&iterator);
+	}
+	return 0;
+}
+
+static int run(struct remerge *remerge, struct writer *writer, const struct version_stamp *stamps,
+	       size_t count, GHashTable *wanted, struct error *error)
+{
+	int rc = start_over(remerge, error);
+
+	remerge->scratch = stage_new_dry(remerge->lookup.objects);
+	for (size_t i = 0; rc == 0 && i < count; i++) {
+		SCOPED(version_release) struct version *version = NULL;
+
+		rc = catalog_version(writer_catalog(writer), stamps[i].number, VERSION_KEPT,
+				     &version, error);
+		if (rc == 0)
+			rc = merge_version(remerge, version, error);
+	}
+	if (rc == 0)
+		rc = harvest(remerge->lookup.objects, writer_stage(writer), wanted, error);
+	stage_free(remerge->scratch);
+	return rc;
+}
+
+int remerge_versions(struct writer *writer, struct remote *remote, GHashTable *wanted,
+		     struct error *error)
+{
+	struct round round = { writer_store(writer), writer_job(writer), .remote = remote };
+	struct remerge remerge = { lookup_of(&round),
+				   .updates = g_tree_new_full(compare_updates, NULL, NULL,
+							      drop_update) };
+	g_autoptr(GArray) stamps = NULL;
+	int rc = catalog_versions(writer_catalog(writer), VERSION_KEPT, &stamps, error);
+
+	for (guint i = 0; rc == 0 && i < remote->files->len; i++) {
+		struct remote_file *file = remote->files->pdata[i];
+
+		if (file->name.kind != REMOTE_PACK)
+			rc = remote_read(remote, file, error);
+		learn(&remerge, file->updates);
+	}
+	for (guint i = 0; rc == 0 && i < stamps->len && g_hash_table_size(wanted);
+	     i += VERSIONS_PER_RUN)
+		rc = run(&remerge, writer, &g_array_index(stamps, struct version_stamp, i),
+			 MIN(VERSIONS_PER_RUN, stamps->len - i), wanted, error);
+	merge_state_release(&remerge.state);
+	g_tree_unref(remerge.updates);
+	lookup_release(&remerge.lookup);
+	return rc;
+}
