@@ -82,8 +82,7 @@ int rescue_objects(struct writer *writer, const char *location, GHashTable *want
 		if (rc == 0)
 			rc = rescue_from_pack(writer, depot, pack, wanted, error);
 	}
-	/* Only once there is nothing more to fetch, as the merge reads what was fetched. */
-	if (rc == 0 && g_hash_table_size(wanted) == missing)
+	if (rc == 0 && g_hash_table_size(wanted))
 		rc = remerge_versions(writer, remote, wanted, error);
 	return rc < 0 ? rc : (int)MIN(missing - g_hash_table_size(wanted), INT_MAX);
 }
