@@ -6,6 +6,8 @@
 
 /* One pack's path on each line. It is only a hint, so it is never synced. */
 #define STAGED_FILE FILE_TEMPORARY_FOLDER "/staged"
+/* About 200,000 packs; gc finds any more. */
+#define MAX_STAGED_BYTES ((size_t)1 << 24)
 
 struct replay {
 	struct catalog *transaction;
@@ -53,7 +55,7 @@ void recovery_discard_packs(struct store *store, struct catalog *catalog)
 	struct error ignored;
 	char *rest;
 
-	if (file_read(path, 0, SIZE_MAX, &notes, &ignored) < 0 ||
+	if (file_read(path, 0, MAX_STAGED_BYTES, &notes, &ignored) < 0 ||
 	    !has_seen_whole_log(store, catalog))
 		return;
 	buffer_put_u8(&notes, '\0');

@@ -12,6 +12,8 @@
 
 #define CACHE_MAGIC "VARVESTA"
 #define CACHE_FOLDER "stat"
+/* Room for 268 million files. */
+#define MAX_FILE_BYTES (1ll << 32)
 
 /* FAT's, the coarsest. Assumed of any filesystem that gives whole seconds. */
 #define COARSE_TICK_SECONDS 2
@@ -43,6 +45,7 @@ struct stat_cache *stat_cache_load(const char *store_path, const char *into)
 	struct stat_cache *cache = g_new0(struct stat_cache, 1);
 	g_autofree char *path = NULL;
 	struct error ignored;
+	struct stat status;
 	struct span facts;
 
 	/* The clock that the kernel stamps files with. */
@@ -51,7 +54,8 @@ struct stat_cache *stat_cache_load(const char *store_path, const char *into)
 	cache->name = g_strdup_printf(CACHE_FOLDER "/%016" PRIx64,
 				      (uint64_t)XXH3_64bits(into, strlen(into)));
 	path = g_build_filename(store_path, cache->name, NULL);
-	if (file_read(path, 0, SIZE_MAX, &cache->file, &ignored) == 0 &&
+	if (stat(path, &status) == 0 && status.st_size <= MAX_FILE_BYTES &&
+	    file_read(path, 0, MAX_FILE_BYTES, &cache->file, &ignored) == 0 &&
 	    envelope_open(buffer_span(&cache->file), CACHE_MAGIC, path, &facts, &ignored) == 0) {
 		cache->known = (const struct fact *)facts.data;
 		cache->known_count = facts.size / sizeof(struct fact);
