@@ -120,6 +120,8 @@ int ingest_file(struct stage *stage, struct job *job, int fd, const GArray *hole
 	size_t next = 0;
 	int rc = 0;
 
+	for (size_t i = 0; i < window; i++)
+		segments[i].stage = stage;
 	if (holes && holes->len) {
 		source.hole = (const void *)holes->data;
 		source.holes_end = source.hole + holes->len;
@@ -127,7 +129,6 @@ int ingest_file(struct stage *stage, struct job *job, int fd, const GArray *hole
 	while (rc == 0 && source.offset < source.size) {
 		struct segment *segment = &segments[next++ % window];
 
-		segment->stage = stage;
 		rc = retire(segment, job, &lists, job_check(job, error), error);
 		if (rc == 0)
 			rc = fill(&source, segment);
