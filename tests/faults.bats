@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # bats file_tags=plain
+# shellcheck disable=SC2154 # the helpers set the variables
 #
 # After each fault the store verifies, every acknowledged version reads back exactly, the next
 # command needs no manual step, and it clears the leftovers away. See faults/sweep and scenarios.py.
@@ -28,4 +29,12 @@ load helpers/faults
 
 @test "a snapshot and a reader never disturb each other, wherever one stands still" {
 	sample 4 snapshot pause pause-reader
+}
+
+@test "a rebalance survives every kind of fault, and can be resumed" {
+	sample 6 rebalance kill eio enospc short-write power-loss
+}
+
+@test "no reader or snapshot notices a rebalance, wherever one stands still" {
+	sample 4 rebalance pause pause-reader
 }

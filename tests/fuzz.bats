@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # bats file_tags=plain
+# shellcheck disable=SC2154 # the helpers set the variables
 
 load helpers/common
 

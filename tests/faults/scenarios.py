@@ -17,7 +17,7 @@ class Scenario:
     after: Versions
     # The snapshot that follows the command. It shares some data with what the command touched.
     follower: list[str]
-    # Whether the command is run again after a fault, to finish its work.
+    # Whether the command is run again after the follower, to finish its work.
     resumes = True
 
     def __init__(self, machine: Machine, history: History) -> None:
@@ -41,25 +41,21 @@ class Scenario:
         self.machine.succeed(self.machine.varve("verify"))
         return seen
 
-    def carry_on(self) -> Result:
-        following = self.machine.succeed(self.follower)
-        if self.resumes:
-            self.machine.succeed(self.command)
-        return following
-
     def check(self, acknowledged: bool, lost_power: bool) -> None:
         """The store is whole, and goes on working with no manual step.
 
         The power then fails, to show that nothing was built on what the fault left unsynced.
         """
         seen = self.inspect(acknowledged)
-        following = self.carry_on()
+        following = self.machine.succeed(self.follower)
+        if self.resumes:
+            self.machine.succeed(self.command)
         files = [path for path in Path(self.machine.root).rglob("*") if path.is_file()]
         self.machine.cut_power(ALL_LOST)
         final = self.check_follower(seen, following)
         require(final == self.after or (final == seen and not self.resumes),
                 f"the versions were {seen}, and are now {final}")
-        # The notes on unfinished packs are not synced, so after a power loss those wait for gc.
+        # Deletions and the notes on unfinished packs are not synced: those packs wait for gc.
         self.check_leftovers(files, packs_too=self.resumes or not lost_power)
 
     def check_race(self, seen: Versions, following: Result) -> None:
@@ -142,6 +138,7 @@ class Fold(Scenario):
 
 class Rebuild(Scenario):
     """A repair replaces a catalog that is garbage, and must not bring back a dropped version."""
+    resumes = False
 
     def build(self) -> None:
         self.history.publish("first", SHARED | {"own": 500})
@@ -161,8 +158,25 @@ class Rebuild(Scenario):
             self.machine.succeed(self.command)
         return super().inspect(acknowledged=True)
 
-    def carry_on(self) -> Result:
-        return self.machine.succeed(self.follower)
+
+class Salvage(Rebuild):
+    """A repair rewrites a record, and rescues the live data from a pack that it sets aside."""
+
+    def build(self) -> None:
+        live = {"live": 30_000}
+        self.history.publish("first", live | {"dead": 500})
+        (pack,) = Path(self.machine.store).glob("packs/*.data")
+        self.machine.succeed(self.machine.varve("config", "pack-size", "64k"))
+        self.history.publish("second", live, tagged=True)
+        self.machine.succeed(self.machine.varve("gc", "--drop", "v1"))
+        dead = (self.history.source("first") / "dead").read_bytes()
+        pack.write_bytes(pack.read_bytes().replace(dead, dead[::-1]))
+        Path(self.machine.store, "log/0000000003.rec").write_bytes(b"garbage")
+        verdict = self.machine.run(self.machine.varve("verify"))
+        require(pack.name in verdict.output + verdict.errors, f"the pack is whole: {verdict}")
+        self.command = self.machine.varve("verify", "--repair")
+        self.follower = self.history.define("follower", live | {"dead": 500})
+        self.before = self.after = {2: "second"}
 
 
 class Rebalance(Scenario):
@@ -189,5 +203,5 @@ class Rebalance(Scenario):
 
 
 SCENARIOS: dict[str, type[Scenario]] = {
-    "create": Create, "snapshot": Snapshot, "gc": Collect, "fold": Fold, "repair": Rebuild,
-    "rebalance": Rebalance}
+    "create": Create, "snapshot": Snapshot, "gc": Collect, "fold": Fold, "rebuild": Rebuild,
+    "salvage": Salvage, "rebalance": Rebalance}

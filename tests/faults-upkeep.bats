@@ -1,0 +1,35 @@
+#!/usr/bin/env bats
+# bats file_tags=plain
+# shellcheck disable=SC2154 # the helpers set the variables
+
+load helpers/common
+load helpers/faults
+
+@test "gc survives every kind of fault" {
+	sample 6 gc kill eio enospc short-write power-loss
+}
+
+@test "folding the log survives every kind of fault" {
+	sample 10 fold kill eio power-loss
+}
+
+@test "a snapshot can reuse the data that a paused gc meant to drop" {
+	sample 4 gc pause
+}
+
+@test "a paused reader keeps the data of the version that gc drops" {
+	sample 4 gc pause-reader
+}
+
+@test "a repair survives every kind of fault" {
+	sample 8 rebuild kill eio enospc short-write power-loss
+	sample 8 salvage kill eio enospc short-write power-loss
+}
+
+@test "damage to any kind of file is detected or harmless, and is repaired" {
+	"$top/tests/faults/damage"
+}
+
+@test "with two copies, damage to a pack costs nothing" {
+	"$top/tests/faults/damage" --mirrored '/packs/'
+}
