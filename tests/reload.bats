@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 # How programs and people learn of a publish: wait, --on-publish, info and the log.
 # shellcheck disable=SC2154,SC2016 # the helpers set the variables; hooks expand their own
+# shellcheck disable=SC2030,SC2031 # each test has its own
 
 load helpers/common
 load helpers/live

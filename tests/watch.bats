@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 # The writer thread: what it notices, and when it publishes.
 # shellcheck disable=SC2154 # the helpers set the variables
+# shellcheck disable=SC2030,SC2031 # each test has its own
 
 load helpers/common
 load helpers/live

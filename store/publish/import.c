@@ -1,6 +1,6 @@
 #include "store/publish/import.h"
 
-#include <inttypes.h>
+#include <stdio.h>
 
 #include "store/history/resolve.h"
 
@@ -16,6 +16,8 @@ struct import {
 	/* During import_add(). */
 	struct writer *writer;
 	const struct series_item *item;
+	char *mark, count[16];
+	struct operation marking;
 };
 
 struct import *import_new(struct store *store, const char *const *excludes, struct job *job)
@@ -98,17 +100,17 @@ static int recognize(struct import *import, struct error *error)
 	return 1;
 }
 
-/* In the version's own record, so that the two are committed together. */
-static int leave_mark(void *context, const struct entry *base G_GNUC_UNUSED,
-		      const struct entry *tree, struct error *error)
+/* The mark goes into the version's own record, but its root is known only after the scan. */
+static int prepare_mark(void *context, const struct entry *base G_GNUC_UNUSED,
+			const struct entry *tree, struct error *error G_GNUC_UNUSED)
 {
 	struct import *import = context;
-	g_autofree char *mark = mark_of(import->item, tree);
-	g_autofree char *count = g_strdup_printf("%u", meet(import, mark));
 
-	return writer_add(import->writer,
-			  &(struct operation){ OPERATION_SET, .name = mark, .value = count },
-			  error);
+	import->mark = mark_of(import->item, tree);
+	snprintf(import->count, sizeof(import->count), "%u", meet(import, import->mark));
+	import->marking =
+		(struct operation){ OPERATION_SET, .name = import->mark, .value = import->count };
+	return 0;
 }
 
 int import_add(struct import *import, const struct series_item *item,
@@ -119,8 +121,9 @@ int import_add(struct import *import, const struct series_item *item,
 		.scan = { .source = item->path, .excludes = import->excludes },
 		.publication = { .message = message,
 				 .time = &item->time,
-				 .even_if_unchanged = true },
-		.approve = leave_mark,
+				 .even_if_unchanged = true,
+				 .along = &import->marking },
+		.approve = prepare_mark,
 		.context = import,
 	};
 	int rc = writer_open(import->store, "import", import->job, &import->writer, error);
@@ -132,5 +135,6 @@ int import_add(struct import *import, const struct series_item *item,
 	if (rc == 0)
 		rc = snapshot_take(import->writer, &options, result, error);
 	writer_release(&import->writer);
+	g_clear_pointer(&import->mark, g_free);
 	return MIN(rc, 0);
 }

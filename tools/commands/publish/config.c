@@ -129,6 +129,9 @@ static int run(struct invocation *call, struct error *error)
 		return rc < 0 ? rc : list(call, store, error);
 	if (value || unset) {
 		rc = change(call, store, key, unset ? "" : value, error);
+		if (rc == 0 && strcmp(key, "copies") == 0)
+			output_notice("new packs follow this; 'varve volume rebalance' applies it "
+				      "to the existing ones");
 		if (rc < 0 || !option_given(call, "json"))
 			return rc;
 	}
