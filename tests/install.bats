@@ -24,7 +24,7 @@ isolated() {
 # Unlike as_nobody, this puts no varve within reach. The builds are quick ones, and share a cache.
 as_user() {
 	setpriv --reuid=65534 --regid=65534 --clear-groups env -i HOME="$work" PATH=/usr/bin:/bin \
-		CC='ccache gcc' CFLAGS=-O0 CCACHE_DIR="$shared/ccache" "$@"
+		CC='ccache gcc' CFLAGS=-O0 CCACHE_DIR="$shared/ccache" CCACHE_DEPEND=1 "$@"
 }
 
 snapshots_and_mounts() {
