@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # From a source on one machine to a mount on another, over a folder and over a Ceph gateway.
+# shellcheck disable=SC2154 # the helpers set the variables
 # bats file_tags=threads
 
 load helpers/common

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # A long history on a remote: packed updates, checkpoints and cleaning.
+# shellcheck disable=SC2154 # the helpers set the variables
 
 load helpers/common
 load helpers/sync

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # Exchanging updates through a folder, and all that can go wrong with its files.
+# shellcheck disable=SC2154,SC2030,SC2031 # the helpers set the variables, anew for each test
 
 load helpers/common
 load helpers/sync

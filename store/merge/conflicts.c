@@ -84,8 +84,8 @@ static int collect(struct objects *objects, const struct merge_state *state, con
 	return rc;
 }
 
-int conflicts_list(struct objects *objects, const struct version *version, GPtrArray **out,
-		   struct error *error)
+int conflicts_list(struct objects *objects, const struct version *version,
+		   GPtrArray **conflicts_out, struct error *error)
 {
 	g_autoptr(GPtrArray) conflicts = g_ptr_array_new_with_free_func(conflict_free);
 	SCOPED(merge_state_release) struct merge_state state = { 0 };
@@ -94,6 +94,6 @@ int conflicts_list(struct objects *objects, const struct version *version, GPtrA
 	if (rc == 0)
 		rc = collect(objects, &state, "", &state.conflicts, conflicts, error);
 	if (rc == 0)
-		*out = g_steal_pointer(&conflicts);
+		*conflicts_out = g_steal_pointer(&conflicts);
 	return rc;
 }

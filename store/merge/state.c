@@ -147,7 +147,7 @@ static bool has_sole_update(const struct merge_state *state)
 	return state->updates->len == 1 && first->clock.size == 1 && first->stamps.entries == 0;
 }
 
-int merge_state_save(struct stage *stage, const struct merge_state *state, struct entry **out,
+int merge_state_save(struct stage *stage, const struct merge_state *state, struct entry **top_out,
 		     struct error *error)
 {
 	const struct entry conflicts = node_of(CONFLICTS_NAME, &state->conflicts);
@@ -155,7 +155,7 @@ int merge_state_save(struct stage *stage, const struct merge_state *state, struc
 	g_autoptr(GHashTable) edits = edits_new();
 	int rc;
 
-	*out = NULL;
+	*top_out = NULL;
 	if (has_sole_update(state))
 		return 0;
 	for (guint i = 0; i < state->updates->len; i++)
@@ -163,6 +163,6 @@ int merge_state_save(struct stage *stage, const struct merge_state *state, struc
 	edits_set(edits, CONFLICTS_NAME, &conflicts);
 	rc = edits_apply(edits, stage, &top.subtree, &top.subtree, error);
 	if (rc == 0)
-		*out = entry_copy(&top);
+		*top_out = entry_copy(&top);
 	return rc;
 }

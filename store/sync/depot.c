@@ -178,7 +178,7 @@ static void map_objects(struct depot *depot)
 }
 
 int depot_open(struct remote *remote, const struct writer_id *writer, struct job *job,
-	       struct depot **out, struct error *error)
+	       struct depot **depot_out, struct error *error)
 {
 	SCOPED(depot_release) struct depot *depot = g_new(struct depot, 1);
 	int rc;
@@ -191,7 +191,7 @@ int depot_open(struct remote *remote, const struct writer_id *writer, struct job
 	if (rc < 0)
 		return rc;
 	map_objects(depot);
-	*out = g_steal_pointer(&depot);
+	*depot_out = g_steal_pointer(&depot);
 	return 0;
 }
 

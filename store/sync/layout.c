@@ -100,7 +100,7 @@ static bool is_state(const struct remote_name *name, const GPtrArray *updates)
 	return left == 0 && updates->len <= LIMIT_WRITERS;
 }
 
-int remote_file_decode(const struct remote_name *name, struct span file, GPtrArray **out,
+int remote_file_decode(const struct remote_name *name, struct span file, GPtrArray **updates_out,
 		       struct error *error)
 {
 	const struct remote_path path = remote_path(name);
@@ -116,6 +116,6 @@ int remote_file_decode(const struct remote_name *name, struct span file, GPtrArr
 	if (reader.failed ||
 	    !(name->kind == REMOTE_CHECKPOINT ? is_state(name, updates) : is_run(name, updates)))
 		return error_set(error, -EBADMSG, "%s does not hold what its name says", path.text);
-	*out = g_steal_pointer(&updates);
+	*updates_out = g_steal_pointer(&updates);
 	return 0;
 }

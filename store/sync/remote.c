@@ -27,7 +27,8 @@ static void file_free(void *pointer)
 	g_free(file);
 }
 
-int remote_open(struct store *store, const char *location, struct remote **out, struct error *error)
+int remote_open(struct store *store, const char *location, struct remote **remote_out,
+		struct error *error)
 {
 	struct remote *remote;
 	struct digest digest;
@@ -37,7 +38,7 @@ int remote_open(struct store *store, const char *location, struct remote **out, 
 	if (rc < 0)
 		return rc;
 	digest = digest_of(span_of_text(place->location));
-	*out = remote = g_new0(struct remote, 1);
+	*remote_out = remote = g_new0(struct remote, 1);
 	remote->place = place;
 	remote->pool = pool_new(TRANSFERS);
 	remote->notes = g_strdup_printf("%s/" SYNC_FOLDER "/%.*s", store_path(store),
@@ -230,7 +231,7 @@ static int compare_best_first(const void *left, const void *right)
 	return -compare_files(left, right);
 }
 
-int remote_checkpoints(struct remote *remote, GPtrArray **out, struct error *error)
+int remote_checkpoints(struct remote *remote, GPtrArray **checkpoints_out, struct error *error)
 {
 	g_autoptr(GPtrArray) checkpoints = g_ptr_array_new();
 
@@ -245,7 +246,7 @@ int remote_checkpoints(struct remote *remote, GPtrArray **out, struct error *err
 			g_ptr_array_add(checkpoints, file);
 	}
 	g_ptr_array_sort(checkpoints, compare_best_first);
-	*out = g_steal_pointer(&checkpoints);
+	*checkpoints_out = g_steal_pointer(&checkpoints);
 	return 0;
 }
 

@@ -7,9 +7,9 @@
 int rescue_known_remotes(struct store *store, char ***remotes, struct error *error);
 
 /*
- * Stages afresh those of @wanted, a set of digests, that @remote has sound, and takes them out of
+ * Stages afresh those of @wanted, a set of digests, that @location has sound, and takes them out of
  * the set; a lazy store borrows the packs of file data again instead. Returns how many. It only
  * reads the remote, and the caller commits. The shards of merged trees it makes again.
  */
-int rescue_objects(struct writer *writer, const char *remote, GHashTable *wanted,
+int rescue_objects(struct writer *writer, const char *location, GHashTable *wanted,
 		   struct error *error);

@@ -137,7 +137,7 @@ static void sort_offers(struct lane *lane)
 }
 
 int schedule_open(struct remote *remote, const struct clock *applied, bool accept_gap,
-		  struct schedule **out, struct error *error)
+		  struct schedule **schedule_out, struct error *error)
 {
 	SCOPED(schedule_release) struct schedule *schedule = g_new(struct schedule, 1);
 
@@ -149,7 +149,7 @@ int schedule_open(struct remote *remote, const struct clock *applied, bool accep
 	}
 	for (guint i = 0; i < schedule->lanes->len; i++)
 		sort_offers(schedule->lanes->pdata[i]);
-	*out = g_steal_pointer(&schedule);
+	*schedule_out = g_steal_pointer(&schedule);
 	return 0;
 }
 

@@ -29,8 +29,8 @@ struct sync_result {
 	GPtrArray *gaps; /* of struct gap */
 };
 
-/* Touches no remote. Borrows @store. */
-int sync_open(struct store *store, const char *remote, const struct sync_options *options,
+/* @location is a folder or s3://bucket/prefix. Touches no remote. Borrows @store. */
+int sync_open(struct store *store, const char *location, const struct sync_options *options,
 	      struct sync **sync, struct error *error);
 /* Accepts NULL. */
 void sync_close(struct sync *sync);
