@@ -157,10 +157,10 @@ int publish_tree(struct writer *writer, const struct entry *tree,
 		rc = stage_flush(stage, error);
 	if (rc == 0)
 		rc = job_check(writer_job(writer), error);
-	if (rc == 0)
+	if (rc >= 0)
 		rc = merge_state_load(stage_objects(stage), current, &state, error);
 	published->bytes_added = stage_bytes_stored(stage);
-	if (rc == 0)
+	if (rc >= 0)
 		rc = add_update(writer, &state, tree, publication, published->bytes_added, error);
 	if (rc < 0)
 		return rc;

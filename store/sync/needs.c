@@ -91,7 +91,7 @@ static int walk_entry(void *context, const struct entry *before, const struct en
 
 	if (!after)
 		return 0;
-	if (S_ISREG(after->mode) && entry_same_content(before, after) &&
+	if (before && S_ISREG(after->mode) && entry_same_content(before, after) &&
 	    before->content.depth == after->content.depth)
 		return 0;
 	if (!S_ISDIR(after->mode))

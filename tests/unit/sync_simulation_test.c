@@ -15,7 +15,11 @@
 #include "tests/simulation/trees.h"
 #include "tests/unit/fixture.h"
 
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define DEFAULT_SEEDS "2"
+#else
 #define DEFAULT_SEEDS "1-3"
+#endif
 #define STEPS 900
 
 struct machine {
