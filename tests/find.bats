@@ -185,7 +185,7 @@ make_leaves() {
 
 @test "a missing, damaged or misplaced summary only means that its shard is read" {
 	make_leaves && snapshot
-	varve info "$store" --json >info
+	varve info "$store" --json >totals
 	cp -a "$store" sound
 	for damage in 'UPDATE shards SET summary = NULL, seal = NULL' 'DELETE FROM shards' \
 		"UPDATE shards SET summary = x'000000000000'" \
@@ -193,7 +193,7 @@ make_leaves() {
 		rm -r "$store" && cp -a sound "$store" && catalog "$damage"
 		echo d33/f33-2.txt | prints varve find "$store" --name f33-2.txt
 		[ "$(counter shards_read varve find "$store" --name f33-2.txt)" = 41 ]
-		varve info "$store" --json | cmp - info
+		varve info "$store" --json | cmp - totals
 	done
 }
 

@@ -9,8 +9,8 @@ kept_by_git() (
 	export GIT_DIR=$work/git GIT_WORK_TREE=$src GIT_CONFIG_GLOBAL=/dev/null GIT_CONFIG_NOSYSTEM=1
 	git init -q && cd "$src" || return
 	find . -mindepth 1 -printf '%P\n' | LC_ALL=C sort >"$work/all"
-	tr '\n' '\0' <"$work/all" | git check-ignore -z --stdin --no-index | tr '\0' '\n' |
-		LC_ALL=C comm -23 "$work/all" -
+	tr '\n' '\0' <"$work/all" | git check-ignore -z --stdin --no-index | tr '\0' '\n' >"$work/ignored"
+	LC_ALL=C comm -23 "$work/all" "$work/ignored"
 )
 
 @test ".varveignore files agree with git check-ignore on random patterns and trees" {

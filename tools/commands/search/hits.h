@@ -14,4 +14,4 @@ struct hit_printer {
 };
 
 /* A hit_visit_fn for a struct hit_printer. A quiet one ends the search at the first match. */
-int hit_print(void *printer, const struct hit *hit, struct error *error);
+int hit_print(void *context, const struct hit *hit, struct error *error);
