@@ -177,7 +177,7 @@ class Disk:
             file.pending.append(call)
 
     def image(self, loss: Loss = NOTHING_LOST) -> Image:
-        """Leaves out what SQLite's -shm file holds, which is mapped and rebuilt by its first user."""
+        """Empties SQLite's -shm file, which is mapped, and rebuilt by its first user."""
         def walk(directory: Directory, prefix: str) -> Iterator[tuple[str, bytes | None]]:
             for name, node in sorted(directory.after(loss).items()):
                 if isinstance(node, File):
