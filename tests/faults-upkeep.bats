@@ -6,7 +6,7 @@ load helpers/common
 load helpers/faults
 
 @test "gc survives every kind of fault" {
-	sample 6 gc kill eio enospc short-write power-loss
+	sample 10 gc kill eio enospc short-write power-loss
 }
 
 @test "folding the log survives every kind of fault" {
@@ -22,8 +22,8 @@ load helpers/faults
 }
 
 @test "a repair survives every kind of fault" {
-	sample 8 rebuild kill eio enospc short-write power-loss
-	sample 8 salvage kill eio enospc short-write power-loss
+	sample 12 rebuild kill eio enospc short-write power-loss
+	sample 12 salvage kill eio enospc short-write power-loss
 }
 
 @test "damage to any kind of file is detected or harmless, and is repaired" {

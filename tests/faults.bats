@@ -24,7 +24,7 @@ load helpers/faults
 }
 
 @test "the creation of a store survives every kind of fault" {
-	sample 6 create kill eio enospc short-write power-loss
+	sample 12 create kill eio enospc short-write power-loss
 }
 
 @test "a snapshot and a reader never disturb each other, wherever one stands still" {
@@ -32,7 +32,7 @@ load helpers/faults
 }
 
 @test "a rebalance survives every kind of fault, and can be resumed" {
-	sample 6 rebalance kill eio enospc short-write power-loss
+	sample 10 rebalance kill eio enospc short-write power-loss
 }
 
 @test "no reader or snapshot notices a rebalance, wherever one stands still" {
