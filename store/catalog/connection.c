@@ -52,7 +52,8 @@ static int attach(struct connection *connection, const char *path, const char *p
 				SQLITE_UTF8 | SQLITE_DETERMINISTIC, NULL, seal, NULL, NULL);
 	return sqlite3_exec(connection->database,
 			    "PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY;"
-			    "PRAGMA cell_size_check = ON",
+			    /* Without it, the row that a REPLACE deletes fires no trigger. */
+			    "PRAGMA recursive_triggers = ON; PRAGMA cell_size_check = ON",
 			    NULL, NULL, NULL);
 }
 

@@ -4,6 +4,16 @@
 
 #include "store/catalog/query.h"
 
+/* A seal cannot speak for a row that damage has hidden, so triggers keep count of the rows. */
+#define TALLY(table)                                                                              \
+	"CREATE TRIGGER " table "_grow AFTER INSERT ON " table " BEGIN UPDATE tallies SET " table \
+	" = " table " + 1; END;"                                                                  \
+	"CREATE TRIGGER " table "_shrink AFTER DELETE ON " table                                  \
+	" BEGIN UPDATE tallies SET " table " = " table " - 1; END;"
+#define TALLIES                                            \
+	"CREATE TABLE tallies (versions, tags, settings);" \
+	"INSERT INTO tallies VALUES (0, 0, 0);" TALLY("versions") TALLY("tags") TALLY("settings")
+
 /* Step N takes user_version from N to N + 1. A released step never changes. */
 static const char *const steps[] = {
 	"PRAGMA application_id = 0x76617276;"
@@ -21,7 +31,7 @@ static const char *const steps[] = {
 	"CREATE TABLE objects (id, pack INTEGER, kind, block_offset, stored_size, block_size, "
 	"offset,"
 	" size, PRIMARY KEY (id, pack)) WITHOUT ROWID;"
-	"CREATE TABLE shards (checksum PRIMARY KEY, root, entries) WITHOUT ROWID;"
+	"CREATE TABLE shards (checksum PRIMARY KEY, root, entries) WITHOUT ROWID;" TALLIES
 	"PRAGMA user_version = 1",
 
 	/* The rows that are there get no summary, which only makes a search read their shards. */

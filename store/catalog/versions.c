@@ -104,6 +104,8 @@ int catalog_version(struct catalog *catalog, uint64_t number, enum version_state
 	if (query_next(&query))
 		version = read_version(&query, state);
 	rc = query_end(&query, error);
+	if (rc == 0 && !version)
+		rc = catalog_check_tallies(catalog, error);
 	if (rc < 0)
 		return rc;
 	if (!version)
@@ -114,12 +116,36 @@ int catalog_version(struct catalog *catalog, uint64_t number, enum version_state
 	return 0;
 }
 
+#define TALLY_AGREES(table, index) \
+	"SELECT " table " = (SELECT count(*) FROM " table " " index ") FROM tallies"
+
+static int check_tally(struct catalog *catalog, const char *sql, struct error *error)
+{
+	struct query query;
+
+	query_start(&query, catalog, sql, NULL);
+	query_require(&query, query_next(&query) && query_integer(&query, 0));
+	return query_end(&query, error);
+}
+
+int catalog_check_tallies(struct catalog *catalog, struct error *error)
+{
+	return check_tally(catalog,
+			   "SELECT versions = (SELECT count(*) FROM versions NOT INDEXED)"
+			   " AND tags = (SELECT count(*) FROM tags)"
+			   " AND settings = (SELECT count(*) FROM settings) FROM tallies",
+			   error);
+}
+
 int catalog_versions(struct catalog *catalog, enum version_state state, GArray **out,
 		     struct error *error)
 {
 	g_autoptr(GArray) stamps = g_array_new(false, false, sizeof(struct version_stamp));
 	struct query query;
-	int rc;
+	int rc = state == VERSION_KEPT ? catalog_check_tallies(catalog, error) : 0;
+
+	if (rc < 0)
+		return rc;
 
 	query_start(&query, catalog,
 		    state == VERSION_DROPPED ? SELECT_STAMPS "WHERE dropped ORDER BY number"
@@ -165,6 +191,12 @@ int catalog_version_before(struct catalog *catalog, uint64_t number, uint64_t st
 int catalog_version_at(struct catalog *catalog, struct timespec time, uint64_t *found,
 		       struct error *error)
 {
+	const int rc = check_tally(catalog, TALLY_AGREES("versions", "INDEXED BY versions_by_time"),
+				   error);
+
+	*found = 0;
+	if (rc < 0)
+		return rc;
 	return sealed_number(
 		catalog,
 		"SELECT number, " STAMP_IS_SOUND " FROM versions"
@@ -187,10 +219,14 @@ int catalog_tag(struct catalog *catalog, const char *name, uint64_t *number, str
 			     VALUES(text(name)), number, error);
 }
 
-/* Ends @query, and hands over @rows if it went well. */
-static int end_with_rows(struct query *query, GPtrArray *rows, GPtrArray **out, struct error *error)
+/* Ends @query, and hands over @rows if it went well and the @tally agrees. */
+static int end_with_rows(struct query *query, const char *tally, GPtrArray *rows, GPtrArray **out,
+			 struct error *error)
 {
-	const int rc = query_end(query, error);
+	int rc = query_end(query, error);
+
+	if (rc == 0)
+		rc = check_tally(query->catalog, tally, error);
 
 	if (rc < 0)
 		g_ptr_array_unref(rows);
@@ -214,7 +250,7 @@ int catalog_tags(struct catalog *catalog, GPtrArray **out, struct error *error)
 		g_stpcpy(tag->name, name);
 		g_ptr_array_add(tags, tag);
 	}
-	return end_with_rows(&query, tags, out, error);
+	return end_with_rows(&query, TALLY_AGREES("tags", ""), tags, out, error);
 }
 
 int catalog_setting(struct catalog *catalog, const char *name, char **value, struct error *error)
@@ -252,5 +288,5 @@ int catalog_settings(struct catalog *catalog, const char *prefix, GPtrArray **ou
 		setting->value = after_name;
 		g_ptr_array_add(settings, setting);
 	}
-	return end_with_rows(&query, settings, out, error);
+	return end_with_rows(&query, TALLY_AGREES("settings", ""), settings, out, error);
 }

@@ -42,6 +42,12 @@ int catalog_each_version(struct catalog *catalog,
 			 void (*visit)(void *context, const struct version *version), void *context,
 			 struct error *error);
 
+/*
+ * Returns -EBADMSG if damage hides a version, a tag or a setting. Listings check for themselves;
+ * catalog_version_before() does not, as this reads every row.
+ */
+int catalog_check_tallies(struct catalog *catalog, struct error *error);
+
 /* The kept version that is @steps before @number, or 0. */
 int catalog_version_before(struct catalog *catalog, uint64_t number, uint64_t steps,
 			   uint64_t *found, struct error *error);

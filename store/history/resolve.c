@@ -81,7 +81,9 @@ int version_resolve(struct catalog *catalog, const char *name, uint64_t *number,
 	rc = resolve_name(catalog, start, number, error);
 	if (rc < 0 || !tilde)
 		return rc;
-	rc = catalog_version_before(catalog, *number, steps, number, error);
+	rc = steps ? catalog_check_tallies(catalog, error) : 0;
+	if (rc == 0)
+		rc = catalog_version_before(catalog, *number, steps, number, error);
 	if (rc == 0 && *number == 0)
 		return error_set(error, -ENOENT,
 				 "%s lies before the oldest version; 'varve log' lists them", name);

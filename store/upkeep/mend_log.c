@@ -112,6 +112,11 @@ static int mend(struct store *store, struct audit *audit, GPtrArray *repairs, st
 	rc = mend_log_fetch(store, store_catalog(store), repairs, error);
 	if (rc > 0)
 		rc = examine(store, audit, error);
+	/* The catalog could not say which volumes there are; the rebuild asks the log. */
+	if (rc == -EBADMSG) {
+		audit->catalog_fault = *error;
+		rc = 0;
+	}
 	/* For a catalog that lacks its current version, the gaps are what tells of that number. */
 	if (rc == 0 && audit->catalog && audit->gaps->len &&
 	    ledger_current(audit->catalog) == audit->head.current) {
