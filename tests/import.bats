@@ -35,6 +35,8 @@ planned() { varve import "$store" "$@" -n | sed "s|$src/||" | paste -sd,; }
 	mv "$src/daily.1" "$src/daily.2" && cp -al "$src/daily.0" "$src/daily.1"
 	touch -d 2026-03-03 "$src/daily.0"
 	varve import "$store" "$src" --json | jq -e 'map(.version) == [null, null, 3]'
+	varve gc "$store" --keep-last 1
+	[[ -z $(varve import "$store" "$src") ]]
 }
 
 @test "a folder of v1, v2 and so on goes by number, and equal times or contents lose nothing" {

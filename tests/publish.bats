@@ -26,6 +26,16 @@ publish() { echo "$1" >"$src/f" && snapshot; }
 	[[ $(varve rollback "$store" v1) == v3 ]]
 }
 
+@test "with several writers, rollback undoes this store's changes only" {
+	mkdir remote other && echo theirs >other/g
+	publish one && publish two
+	varve sync "$store" remote && varve sync replica remote
+	refuses 'nothing to undo' varve rollback replica v1
+	varve snapshot replica other && varve sync replica remote && varve sync "$store" remote
+	varve rollback "$store" v1
+	[[ $(varve cat "$store" current f) == one && $(varve cat "$store" current g) == theirs ]]
+}
+
 @test "a tag names a version, moves and goes, and the mount shows it at once" {
 	publish one && publish two
 	mount_store

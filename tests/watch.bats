@@ -92,6 +92,24 @@ sleeps_through_a_second() {
 	holds seen pending
 }
 
+# bats test_tags=threads
+@test "a second signal gives up a last publish that waits for the lock" {
+	mount_watching --debounce 1h
+	background python3 -c '
+import fcntl, signal
+lock = open("store/lock", "r+")
+fcntl.lockf(lock, fcntl.LOCK_EX, 1)
+open("src/pending", "w")
+signal.pause()'
+	eventually test -e "$src/pending"
+	kill "$watcher"
+	eventually logged 'waiting for'
+	kill "$watcher"
+	wait "$watcher" || (($? == 2))
+	logged 'the last changes are not published'
+	run ! mountpoint -q "$mnt"
+}
+
 @test "unmount returns with what was pending published" {
 	mount_store --watch "$src" --debounce 1h
 	echo pending >"$src/f"

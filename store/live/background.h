@@ -22,7 +22,7 @@ struct background;
 
 /* Borrows all. @job is for what the watcher does, and for the catch-up. */
 int background_open(struct store *store, const struct background_options *options, struct job *job,
-		    struct background **background, struct error *error);
+		    struct background **out, struct error *error);
 
 /* This one is safe from any thread. */
 struct reporter *background_reporter(struct background *background);

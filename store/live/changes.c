@@ -94,11 +94,9 @@ static void follow_name(struct changes *changes, const char *path, uint32_t mask
 	if ((mask & IN_MOVED_TO) && cookie == changes->open_move)
 		changes->open_move = 0;
 	/* In a directory that comes or goes, links could come and go unwatched. */
-	if (mask & IN_ISDIR)
-		doubt(changes);
-	else if (was_new && (mask & IN_MOVED_FROM) && !changes->open_move)
+	if (was_new && mask == IN_MOVED_FROM && !changes->open_move)
 		changes->open_move = cookie;
-	else if (was_new)
+	else if (was_new || (mask & IN_ISDIR))
 		doubt(changes);
 }
 

@@ -23,8 +23,8 @@ struct change_times {
 struct changes *changes_new(const char *source);
 void changes_free(struct changes *changes);
 
-/* Takes in one event; it is a watches_visit_fn. */
-void changes_note(void *changes, const char *path, uint32_t mask, uint32_t cookie);
+/* Takes in one event; it is a watches_visit_fn, with the changes as its context. */
+void changes_note(void *context, const char *path, uint32_t mask, uint32_t cookie);
 void changes_note_everything(struct changes *changes);
 /* Call it when all the events that were queued have been noted. */
 void changes_end_of_events(struct changes *changes);

@@ -25,7 +25,7 @@ struct chore_spec {
 struct chore;
 
 /* Runs it for the first time at once. */
-int chore_start(const struct chore_spec *spec, struct reporter *reporter, struct chore **chore,
+int chore_start(const struct chore_spec *spec, struct reporter *reporter, struct chore **out,
 		struct error *error);
 
 /* These accept NULL. Pokes are safe from any thread, and those that pile up count as one. */

@@ -1,4 +1,4 @@
-/* The chores that keep a store in order: each function is a chore_spec.run. */
+/* The chores that keep a store in order: each runs with its duty as the context. */
 #pragma once
 
 #include "store/live/chore.h"
@@ -13,7 +13,7 @@ struct gc_duty {
 };
 
 /* Applies the saved policy. */
-int gc_duty_run(void *gc_duty, struct job *job, struct chore_pause *pause, struct error *error);
+int gc_duty_run(void *context, struct job *job, struct chore_pause *pause, struct error *error);
 void gc_duty_release(struct gc_duty *duty);
 
 /* Borrows all. */
@@ -24,4 +24,4 @@ struct sync_duty {
 };
 
 /* One round of syncing. */
-int sync_duty_run(void *sync_duty, struct job *job, struct chore_pause *pause, struct error *error);
+int sync_duty_run(void *context, struct job *job, struct chore_pause *pause, struct error *error);

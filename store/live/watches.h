@@ -12,7 +12,7 @@
 struct watches;
 
 /* Watches only that the absolute path @source goes on naming the same directory. */
-int watches_open(const char *source, struct watches **watches, struct error *error);
+int watches_open(const char *source, struct watches **out, struct error *error);
 /* Accepts NULL. */
 void watches_close(struct watches *watches);
 

@@ -24,5 +24,5 @@ bool series_date_in_name(const char *name, struct tm *date, bool *is_utc);
  */
 int series_find_in(const char *folder, char ***paths, struct error *error);
 
-/* Sets @items to an array that owns a struct series_item for each directory, oldest first. */
-int series_load(const char *const *paths, GPtrArray **items, struct error *error);
+/* Sets @out to an array that owns a struct series_item for each directory, oldest first. */
+int series_load(const char *const *paths, GPtrArray **out, struct error *error);

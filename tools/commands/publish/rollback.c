@@ -31,7 +31,7 @@ static int roll_back(struct invocation *call, uint64_t *target, struct published
 static int run(struct invocation *call, struct error *error)
 {
 	struct published published;
-	uint64_t target;
+	uint64_t target = 0;
 	json_t *object;
 	const int rc = roll_back(call, &target, &published, error);
 

@@ -231,25 +231,17 @@ int service_open(struct service *service, const char *mount_point, struct error 
 	return 0;
 }
 
-/* Runs @step as any command's long work: with progress on a terminal, and cancelled by a signal. */
-static int run_in_foreground(struct service *service, const char *verb,
-			     int (*step)(struct background *, struct error *), struct error *error)
+/* Like any command's long work, the catch-up shows progress, and a signal cancels it. */
+int service_start(struct service *service, struct error *error)
 {
-	struct progress *progress = progress_start(&service->job, verb);
+	struct progress *progress = progress_start(&service->job, "catching up");
 	const sigset_t signals = ending_signals();
 	int rc;
 
 	pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
-	rc = step(service->background, error);
+	rc = background_catch_up(service->background, error);
 	pthread_sigmask(SIG_BLOCK, &signals, NULL);
 	progress_stop(progress);
-	return rc;
-}
-
-int service_start(struct service *service, struct error *error)
-{
-	const int rc = run_in_foreground(service, "catching up", background_catch_up, error);
-
 	if (rc < 0)
 		return rc;
 	service->job.watched = false;
@@ -265,6 +257,40 @@ void service_use_syslog(struct service *service)
 	service->uses_syslog = true;
 }
 
+struct impatience {
+	struct service *service;
+	int done_fd;
+};
+
+static void *cancel_at_signal(void *argument)
+{
+	const struct impatience *impatience = argument;
+	struct pollfd fds[] = { { .fd = impatience->service->signal_fd, .events = POLLIN },
+				{ .fd = impatience->done_fd, .events = POLLIN } };
+
+	wait_for_events(fds, G_N_ELEMENTS(fds), NEVER);
+	if (fds[0].revents)
+		impatience->service->job.cancelled = true;
+	return NULL;
+}
+
+/* The last publish may wait long for the writer's lock, so a further signal cancels it. */
+static int stop_background(struct service *service, struct error *error)
+{
+	SCOPED(file_close) int done_fd = bell_open(error);
+	struct impatience impatience = { service, done_fd };
+	pthread_t thread;
+	const bool listening =
+		done_fd >= 0 && thread_start(&thread, cancel_at_signal, &impatience, error) == 0;
+	const int rc = background_stop(service->background, error);
+
+	if (listening) {
+		bell_ring(done_fd);
+		pthread_join(thread, NULL);
+	}
+	return rc;
+}
+
 int service_run(struct service *service, int ended_fd, struct error *error)
 {
 	struct pollfd fds[] = { { .fd = service->signal_fd, .events = POLLIN },
@@ -273,7 +299,7 @@ int service_run(struct service *service, int ended_fd, struct error *error)
 
 	wait_for_events(fds, G_N_ELEMENTS(fds), NEVER);
 	signal_drain(service->signal_fd);
-	rc = run_in_foreground(service, "publishing", background_stop, error);
+	rc = stop_background(service, error);
 	if (rc < 0)
 		error_prefix(error, "the last changes are not published");
 	if (rc < 0 && service->uses_syslog)
