@@ -74,7 +74,8 @@ completes() {
 @test "the versions are listed, in zsh with their messages" {
 	type_into bash 'varve info store v^I^I'
 	grep -E 'v2 +v1' screen
-	"$prefix/share/varve/candidates" varve info store v | tr '\0' ' ' | grep 'v2 .* v1 .*the beginning'
+	type_into zsh 'varve info store v^I'
+	grep 'v1 .*the beginning' screen
 }
 
 @test "a path completes within the version that the line names" {
