@@ -40,7 +40,7 @@ int error_describe_errno(struct error *error, const char *format, ...)
 	va_start(arguments, format);
 	head = g_strdup_vprintf(format, arguments);
 	va_end(arguments);
-	return record(error, -number, head, g_strerror(number));
+	return record(error, -number, head, strerror(number));
 }
 
 int error_describe_context(struct error *error, const char *format, ...)

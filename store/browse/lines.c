@@ -112,7 +112,7 @@ static int run_diff(const int fds[SCRATCH_FILES], struct error *error)
 	posix_spawn_file_actions_destroy(&actions);
 	if (rc != 0)
 		return error_set(error, -rc, "cannot run diff: %s; install diffutils",
-				 g_strerror(rc));
+				 strerror(rc));
 	if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0)
 		return error_from_errno(error, "cannot wait for diff");
 	if (!WIFEXITED(status) || WEXITSTATUS(status) > 1)

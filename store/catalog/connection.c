@@ -121,14 +121,13 @@ int connection_describe(struct connection *connection, int status, const char *p
 				 "the catalog %s is damaged (%s); run 'varve verify --repair'",
 				 path, sqlite3_errstr(status));
 	case SQLITE_FULL:
-		return error_set(error, -ENOSPC, "cannot write %s: %s", path, g_strerror(ENOSPC));
+		return error_set(error, -ENOSPC, "cannot write %s: %s", path, strerror(ENOSPC));
 	case SQLITE_READONLY:
 		return error_set(error, -EROFS, "cannot write %s: it is read-only", path);
 	case SQLITE_IOERR:
 	case SQLITE_CANTOPEN:
 		if (cause && cause != ENOENT)
-			return error_set(error, -cause, "cannot use %s: %s", path,
-					 g_strerror(cause));
+			return error_set(error, -cause, "cannot use %s: %s", path, strerror(cause));
 		break;
 	}
 	return error_set(error, -EIO, "cannot use %s: %s", path, sqlite3_errstr(status));

@@ -111,7 +111,7 @@ static int run_for(struct hook *hook, const struct version *version, const struc
 
 	if (rc != 0)
 		return error_set(error, -rc, "/bin/sh does not start in %s: %s",
-				 hook->options.directory, g_strerror(rc));
+				 hook->options.directory, strerror(rc));
 	status = await_child(child, job);
 	hook->announced = version->number;
 	if (status != 0)

@@ -125,7 +125,7 @@ static int identify(const struct source *source, struct identity *identity, stru
 
 	if (statx(AT_FDCWD, source->path, 0, STATX_INO | STATX_BTIME, &status) < 0)
 		return error_set(error, -ENOMEDIUM, "the source %s is gone (%s)", source->path,
-				 g_strerror(errno));
+				 strerror(errno));
 	if (!(status.stx_mask & STATX_BTIME))
 		status.stx_btime = (struct statx_timestamp){ 0 };
 	*identity = (struct identity){ status.stx_dev_major, status.stx_dev_minor, status.stx_ino,

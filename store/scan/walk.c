@@ -233,7 +233,7 @@ static int examine(struct visit *visit, const struct item *item, struct error *e
 		return record(visit, item->name, base, NULL, NULL, error);
 	if (rc <= 0)
 		return rc;
-	reason = g_strconcat(": ", g_strerror(rc), base ? "; its last stored state is kept" : "",
+	reason = g_strconcat(": ", strerror(rc), base ? "; its last stored state is kept" : "",
 			     NULL);
 	warn_of(visit, item->name, "cannot read ", reason);
 	pass_over(visit, item->name, rc);
@@ -438,7 +438,7 @@ int walk_source(struct walk *walk, int fd, const struct entry *base, struct draf
 
 	if (rc > 0)
 		rc = error_set(error, -rc, "cannot read %s: %s", walk->options->source,
-			       g_strerror(rc));
+			       strerror(rc));
 	if (walk->failure.happened)
 		rc = failure_result(&walk->failure, error);
 	if (rc < 0)

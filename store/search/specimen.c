@@ -21,7 +21,7 @@ int specimen_keep_same(struct search *search, const char *path, struct error *er
 	rc = capture_file(&capture, stage, search->job, AT_FDCWD, resolved, error);
 	stage_free(stage);
 	if (rc > 0)
-		return error_set(error, -rc, "cannot read %s: %s", path, g_strerror(rc));
+		return error_set(error, -rc, "cannot read %s: %s", path, strerror(rc));
 	if (rc == 0)
 		criteria_keep_content(search->criteria, &capture.entry);
 	return rc;
