@@ -30,6 +30,6 @@ load helpers/faults
 	"$top/tests/faults/damage"
 }
 
-@test "with two copies, damage to a pack costs nothing" {
-	"$top/tests/faults/damage" --mirrored '/packs/'
+@test "with two copies, damage to a pack or a record costs nothing" {
+	"$top/tests/faults/damage" --mirrored '/packs/|mirror/log'
 }

@@ -28,6 +28,13 @@ frugally() {
 	frugally 0 verify "$store"
 }
 
+@test "a pack that has grown to a terabyte is damage, and its files still read" {
+	truncate -s 1T "$store"/packs/*
+	frugally 4 verify "$store"
+	frugally 0 cat "$store" v1 f
+	[ "$output" = kept ]
+}
+
 @test "a pack whose trailer claims a huge index is damage" {
 	pack=$(echo "$store"/packs/*.meta)
 	for length in '\xff\xff\xff\xff' '\x00\x00\x00\x08'; do

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # varve verify --repair: the catalog, the log, the packs, and healing.
-# shellcheck disable=SC2154 # common.bash and run set the variables
+# shellcheck disable=SC2154,SC2030,SC2031 # common.bash and run set the variables, for each test
 
 load helpers/common
 load helpers/upkeep

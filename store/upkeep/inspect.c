@@ -33,12 +33,32 @@ struct inspector {
 	struct error catalog_error;
 };
 
+#define USUAL_PACK_BYTES ((size_t)16 << 20)
+#define MAX_PACK_FILE_BYTES (2 * (size_t)LIMIT_PACK_BYTES)
+
+/* Reads on past the usual size, unless the file is longer than any pack. */
+static int read_rest(struct volumes *volumes, uint32_t volume, const struct pack_name *pack,
+		     struct buffer *file, struct error *error)
+{
+	const int rc =
+		volumes_read_pack(volumes, volume, pack, MAX_PACK_FILE_BYTES, 1, file, error);
+
+	if (rc < 0)
+		return rc;
+	if (file->size > USUAL_PACK_BYTES)
+		return error_set(error, -EBADMSG, "%s is longer than any pack",
+				 pack_path(pack).text);
+	return volumes_read_pack(volumes, volume, pack, file->size, MAX_PACK_FILE_BYTES, file,
+				 error);
+}
+
 int inspect_read_pack(struct volumes *volumes, uint32_t volume, const struct pack_name *pack,
 		      struct buffer *file, struct pack_index *index, struct error *error)
 {
-	int rc = volumes_read_pack(volumes, volume, pack, 0, 2 * (size_t)LIMIT_PACK_BYTES, file,
-				   error);
+	int rc = volumes_read_pack(volumes, volume, pack, 0, USUAL_PACK_BYTES, file, error);
 
+	if (rc == 0 && file->size == USUAL_PACK_BYTES)
+		rc = read_rest(volumes, volume, pack, file, error);
 	if (rc == 0)
 		rc = pack_index_decode(pack, file->size, buffer_span(file), index, error);
 	return rc < 0 ? rc : pack_check(index, buffer_span(file), error);

@@ -70,6 +70,35 @@ static int ignore_record(void *context G_GNUC_UNUSED, uint64_t sequence G_GNUC_U
 	return 0;
 }
 
+/* The first record that is missing from before the end of @files, or 0. */
+static uint64_t find_hole(const GArray *files)
+{
+	uint64_t next = 1;
+
+	for (guint i = 0; i < files->len; i++) {
+		const struct log_range file = g_array_index(files, struct log_range, i);
+
+		if (file.first > next)
+			return next;
+		next = MAX(next, file.last + 1);
+	}
+	return 0;
+}
+
+/* A listing that races with a fold may show a hole too, so it takes a second to be sure. */
+static int check_for_hole(struct verifier *verifier, struct place *place, const GArray *files,
+			  struct error *error)
+{
+	g_autoptr(GArray) again = NULL;
+	const uint64_t hole = find_hole(files);
+	const int rc = hole ? log_list(place, &again, error) : 0;
+
+	if (rc == 0 && hole && find_hole(again) == hole)
+		problems_add(verifier->report->problems, PROBLEM_LOG, "%s/%s is missing",
+			     place->location, log_path((struct log_range){ hole, hole }).text);
+	return rc;
+}
+
 /* A volume's copy of the log may lag, and is then caught up; only its damage is of note. */
 static int check_copy_of_log(struct verifier *verifier, struct volume *volume, struct error *error)
 {
@@ -78,6 +107,8 @@ static int check_copy_of_log(struct verifier *verifier, struct volume *volume, s
 
 	if (rc == 0)
 		rc = log_list(volume->place, &files, error);
+	if (rc == 0)
+		rc = check_for_hole(verifier, volume->place, files, error);
 	for (guint i = 0; rc == 0 && i < files->len; i++) {
 		rc = log_read(volume->place, g_array_index(files, struct log_range, i),
 			      ignore_record, NULL, error);
