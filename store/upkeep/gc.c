@@ -169,7 +169,7 @@ static int estimate(struct collector *collector, struct error *error)
 	rc = marks_update(marks, error);
 	if (rc == 0)
 		rc = plan_make(collector->store, marks, false, &plan, error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	result->bytes_freed = plan.dead_bytes;
 	result->sweep.retirement.packs_deleted = plan.candidates->len;

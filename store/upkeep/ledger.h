@@ -13,7 +13,7 @@ struct ledger *ledger_new(void);
 void ledger_release(struct ledger **ledger);
 
 /* An operation_visit_fn whose context is a ledger. Never fails. */
-int ledger_apply(void *ledger, const struct operation *operation, struct error *error);
+int ledger_apply(void *context, const struct operation *operation, struct error *error);
 
 /* Appends the operations that would turn @from into @to: none if they are equal. */
 void ledger_difference(const struct ledger *from, const struct ledger *to,

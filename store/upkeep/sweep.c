@@ -129,7 +129,7 @@ static int make_plan(struct sweeper *sweeper, struct error *error)
 	if (rc == 0)
 		rc = plan_make(sweeper->store, sweeper->marks, sweeper->options->patient, plan,
 			       error);
-	if (rc < 0)
+	if (rc != 0)
 		return rc;
 	if (sweeper->options->cramped)
 		plan_order_by_need(plan);
