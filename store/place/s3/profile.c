@@ -4,13 +4,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "store/base/file.h"
+
 #define DEFAULT_ATTEMPTS 8
 #define DEFAULT_TIMEOUT_S 20
 
 /* The chosen profile's sections of the credentials file and of the config file. */
 struct sections {
-	GKeyFile *files[2];
-	char *groups[2];
+	char **files[2];
+	char *headings[2];
 };
 
 static const char *variable(const char *name)
@@ -20,40 +22,38 @@ static const char *variable(const char *name)
 	return value && *value ? value : NULL;
 }
 
-/* GKeyFile knows neither ";" comments nor the indented settings that AWS nests under an empty one.
- */
-static char *plain_lines(const char *text)
-{
-	g_auto(GStrv) lines = g_strsplit(text, "\n", -1);
-	GString *plain = g_string_new("");
-	bool in_nest = false;
-
-	for (char **line = lines; *line; line++) {
-		if (in_nest && g_ascii_isspace(**line))
-			continue;
-		g_strstrip(*line);
-		in_nest = g_str_has_suffix(*line, "=") && strchr(*line, '=')[1] == '\0';
-		if (**line == '[' || (g_ascii_isalpha(**line) && strchr(*line, '=')))
-			g_string_append_printf(plain, "%s\n", *line);
-	}
-	return g_string_free(plain, false);
-}
-
-static GKeyFile *read_file(const char *variable_name, const char *name)
+/* Returns the lines of the file that @variable_name names, or else of ~/.aws/@name. */
+static char **read_lines(const char *variable_name, const char *name)
 {
 	const char *home = variable("HOME") ? variable("HOME") : g_get_home_dir();
 	g_autofree char *usual = g_build_filename(home, ".aws", name, NULL);
 	const char *path = variable(variable_name) ? variable(variable_name) : usual;
-	g_autofree char *text = NULL;
-	g_autofree char *plain = NULL;
-	GKeyFile *file;
+	SCOPED(buffer_release) struct buffer text = BUFFER_INIT;
+	struct error ignored;
 
-	if (!g_file_get_contents(path, &text, NULL, NULL))
-		return NULL;
-	plain = plain_lines(text);
-	file = g_key_file_new();
-	g_key_file_load_from_data(file, plain, strlen(plain), G_KEY_FILE_NONE, NULL);
-	return file;
+	file_read(path, 0, SIZE_MAX, &text, &ignored);
+	buffer_put_u8(&text, '\0');
+	return g_strsplit((const char *)text.data, "\n", -1);
+}
+
+/* Not by GKeyFile, which knows neither ";" comments nor settings nested under an empty one. */
+static char *find_value(char **lines, const char *heading, const char *key)
+{
+	bool in_section = false, in_nest = false;
+
+	for (char **line = lines; *line; line++) {
+		g_auto(GStrv) parts = g_strsplit(*line, "=", 2);
+
+		if (!parts[0] || (in_nest && g_ascii_isspace(**line)))
+			continue;
+		g_strstrip(parts[0]);
+		in_nest = parts[1] && !*g_strstrip(parts[1]);
+		if (parts[0][0] == '[')
+			in_section = g_str_has_prefix(parts[0], heading);
+		else if (in_section && parts[1] && *parts[1] && strcmp(parts[0], key) == 0)
+			return g_strdup(parts[1]);
+	}
+	return NULL;
 }
 
 /* The variable @name, which may be NULL, or else @key in the files. To g_free(); or NULL. */
@@ -61,13 +61,8 @@ static char *look_up(const struct sections *sections, const char *name, const ch
 {
 	char *value = name ? g_strdup(variable(name)) : NULL;
 
-	for (size_t i = 0; !value && i < G_N_ELEMENTS(sections->files); i++) {
-		if (sections->files[i])
-			value = g_key_file_get_value(sections->files[i], sections->groups[i], key,
-						     NULL);
-		if (value && !*value)
-			g_free(g_steal_pointer(&value));
-	}
+	for (size_t i = 0; !value && i < G_N_ELEMENTS(sections->files); i++)
+		value = find_value(sections->files[i], sections->headings[i], key);
 	return value;
 }
 
@@ -79,10 +74,10 @@ static const char *first_set(const char *preferred, const char *other)
 static void read_texts(struct s3_profile *profile, const char *name)
 {
 	struct sections sections = {
-		{ read_file("AWS_SHARED_CREDENTIALS_FILE", "credentials"),
-		  read_file("AWS_CONFIG_FILE", "config") },
-		{ g_strdup(name),
-		  g_strconcat(strcmp(name, "default") == 0 ? "" : "profile ", name, NULL) },
+		{ read_lines("AWS_SHARED_CREDENTIALS_FILE", "credentials"),
+		  read_lines("AWS_CONFIG_FILE", "config") },
+		{ g_strdup_printf("[%s]", name),
+		  g_strdup_printf("[%s%s]", strcmp(name, "default") == 0 ? "" : "profile ", name) },
 	};
 
 	/* The parts of one identity come from one source. */
@@ -101,9 +96,8 @@ static void read_texts(struct s3_profile *profile, const char *name)
 				    "endpoint_url");
 	profile->ca_bundle = look_up(&sections, "AWS_CA_BUNDLE", "ca_bundle");
 	for (size_t i = 0; i < G_N_ELEMENTS(sections.files); i++) {
-		if (sections.files[i])
-			g_key_file_unref(sections.files[i]);
-		g_free(sections.groups[i]);
+		g_strfreev(sections.files[i]);
+		g_free(sections.headings[i]);
 	}
 }
 
