@@ -1,0 +1,173 @@
+#!/usr/bin/env bats
+# The manual tells the truth: its examples run, its links lead somewhere, and it leaves nothing out.
+
+load helpers/common
+
+setup() {
+	common_setup
+	export HOME=$work/home
+	mkdir "$HOME"
+}
+
+# Runs the command $1 in this shell. It must exit 0, or N if it says "# exits N", and print $2
+# unless that is empty. There "…" stands for any text.
+run_example() {
+	local command=$1 shown=$2 wanted=0 exited=0 pattern
+	[[ ! $command =~ \#\ exits\ ([0-9]) ]] || wanted=${BASH_REMATCH[1]}
+	echo "\$ $command"
+	eval "$command" >"$work/printed" 3>&- </dev/null || exited=$?
+	cat "$work/printed"
+	((exited == wanted)) || { echo "it exits $exited" && return 1; }
+	# shellcheck disable=SC2001 # a class of characters, each to be escaped
+	pattern=$(sed 's/[][\*?(]/\\&/g' <<<"$shown")
+	# shellcheck disable=SC2053 # it is a pattern
+	[[ -z $shown || $(<"$work/printed") == ${pattern//…/*} ]] || { echo "the page shows: $shown" && return 1; }
+}
+
+# Runs every example of the page $1, in order. Each block of code must be a console session.
+run_examples() {
+	local line command='' shown='' inside=false
+	local -a page
+	# shellcheck disable=SC2317 # for the examples, which show columns as on a terminal
+	ls() { command ls -C --tabsize=0 "$@"; }
+	mapfile -t page <"$1"
+	for line in "${page[@]}"; do
+		if ! $inside; then
+			[[ $line == '```'* ]] || continue
+			[[ $line == '```console' ]] || { echo "a block that is not run: $line" && return 1; }
+			inside=true
+		elif [[ $line == '$ '* || $line == '```' ]]; then
+			[[ -z $command ]] || run_example "$command" "${shown%$'\n'}" || return
+			command=${line#'$ '} shown=''
+			[[ $line != '```' ]] || inside=false command=''
+		else
+			shown+=$line$'\n'
+		fi
+	done
+}
+
+# A checkout with the real quick start and the build under test. The scripts that would install
+# packages, build again and start this very suite only have to exist.
+enter_checkout() {
+	local script
+	install -D "$top/tools/setup/quickstart" checkout/tools/setup/quickstart
+	install -D "$build/varve" checkout/build/varve
+	for script in tools/setup/install-packages tools/setup/build tests/run; do
+		[[ -x $top/$script ]]
+		install -D /bin/true "checkout/$script"
+	done
+	cd checkout || return
+}
+
+# The anchors of the headings in the page $1.
+anchors() { sed -nE 's/^#+ //p' "$1" | tr 'A-Z ' 'a-z-' | tr -cd 'a-z0-9_\n-'; }
+
+# The part of commands.md under each second-level heading that has the word $1.
+section() { awk -v word="$1" '/^## / { on = $0 ~ "[ ]" word "(,| |$)" } on' "$top/docs/commands.md"; }
+
+commands() { varve --help | sed -nE '/^Examples/q; s/^  ([a-z]+)  .*/\1/p'; }
+
+# The short and long options of the command $1.
+options() { varve "$1" --help | sed -nE '/^Options/,/^$/s/^ +((-[[:alpha:]]), )?(--[a-z-]+).*/\2 \3/p'; }
+
+@test "the README's examples run, and print what it shows" {
+	mkdir ~/notes
+	echo 'call Ann' >~/notes/todo.txt
+	enter_checkout
+	run_examples "$top/README.md"
+	[[ $(varve cat ~/notes.varve v1 todo.txt) == 'call Ann' ]]
+}
+
+@test "the guide's examples run, and print what it shows" {
+	run_examples "$top/docs/guide.md"
+	[[ $(varve cat ~/notes.varve current hosts/server/boot.log) == started ]]
+}
+
+@test "an example that fails, or prints something else, is caught" {
+	printf '%s\n' '```console' '$ echo one two' 'one …' '$ false # exits 1' '```' >page.md
+	run -0 run_examples page.md
+	run -1 run_examples <(sed 's/one …/one/' page.md)
+	run -1 run_examples <(sed 's/# exits 1//' page.md)
+	run -1 run_examples <(sed 's/console/sh/' page.md)
+}
+
+@test "every relative link leads to a file, and to a heading in it" {
+	local page link target broken=() count=0
+	for page in "$top/README.md" "$top"/docs/*.md; do
+		while read -r link; do
+			target=${page%/*}/${link%%#*}
+			[[ $link != '#'* ]] || target=$page
+			count=$((count + 1))
+			[[ -e $target ]] && { [[ $link != *'#'* ]] || anchors "$target" | grep -qxF -- "${link#*#}"; } ||
+				broken+=("${page##*/}: $link")
+		done < <(grep -oP '\]\(\K(?![a-z]+:)[^)]+' "$page")
+	done
+	printf '%s\n' "${broken[@]}"
+	((count > 0 && ${#broken[@]} == 0))
+}
+
+@test "the README lists every page of the manual" {
+	local page
+	for page in "$top"/docs/*.md; do
+		grep -qF "](docs/${page##*/})" "$top/README.md"
+	done
+}
+
+@test "commands.md has a section for every command, with each of its options" {
+	local command option text missing=() count=0
+	for command in $(commands); do
+		section "$command" | grep -q "^ *varve $command " || missing+=("$command")
+		text=$(section "$command" && section Conventions)
+		for option in $(options "$command"); do
+			count=$((count + 1))
+			grep -qE -- "(^|[^[:alnum:]-])$option([^[:alnum:]-]|$)" <<<"$text" || missing+=("$command $option")
+		done
+	done
+	printf '%s\n' "${missing[@]}"
+	((count > 100 && ${#missing[@]} == 0))
+}
+
+@test "commands.md lists exactly the settings, with their defaults" {
+	snapshot
+	# shellcheck disable=SC2016 # Markdown's backquotes
+	diff <(varve config "$store" --json | jq -r '.[] | "\(.key) \(.default // "")"') \
+		<(section Settings | sed -nE 's/^\| `([a-z-]+)` \| (`([^`]*)` )?\|.*/\1 \3/p')
+}
+
+@test "commands.md names every JSON key" {
+	local key missing=()
+	mkdir -p old/v1
+	echo one >"$src/file"
+	ln -s file "$src/link"
+	{
+		varve snapshot "$store" "$src" --tag first --json
+		echo two >"$src/file"
+		varve status "$store" "$src" --json || true
+		snapshot
+		varve diff "$store" v1 v2 --stat --json || true
+		varve wait "$store" --after v1 --json
+		varve log "$store" --json
+		varve log "$store" file --json
+		varve ls "$store" v1 --json
+		varve find "$store" --all --json
+		varve grep "$store" two --json
+		varve restore "$store" v1 restored --json
+		varve rollback "$store" v1 --json
+		varve import "$store" old --json
+		varve tag "$store" --json
+		varve config "$store" --json
+		varve volume add "$store" disk --json
+		varve volume list "$store" --json
+		varve sync "$store" remote --json
+		varve gc "$store" --keep-last 1 --json
+		varve verify "$store" --repair --json
+		mount_store --watch "$src"
+		varve info "$store" --shards --json
+	} >reports
+	jq -r '.. | objects | keys[]' reports | sort -u >keys
+	while read -r key; do
+		grep -qF "\`$key\`" "$top/docs/commands.md" || missing+=("$key")
+	done <keys
+	printf '%s\n' "${missing[@]}"
+	(($(wc -l <keys) > 50 && ${#missing[@]} == 0))
+}
