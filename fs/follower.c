@@ -55,15 +55,19 @@ static bool same_tags(const GPtrArray *before, const GPtrArray *after)
 	return same;
 }
 
-/* After @several records a tag may have moved and moved back, and been looked up in between. */
-static int follow_tags(struct follower *follower, bool several, struct error *error)
+/* Over several records a tag may have moved and moved back, and been looked up in between. */
+static int follow_tags(struct follower *follower, struct error *error)
 {
 	struct view *view = follower->session->view;
 	g_autoptr(GPtrArray) before = g_steal_pointer(&follower->tags);
-	const int rc = catalog_tags(store_catalog(view->store), &follower->tags, error);
+	int rc = catalog_tags(store_catalog(view->store), &follower->tags, error);
+	struct catalog_head head;
 	GPtrArray *known;
 
-	if (rc < 0 || (!several && same_tags(before, follower->tags)))
+	if (rc == 0)
+		rc = catalog_head(store_catalog(view->store), &head, error);
+	if (rc != 0 ||
+	    (head.log_sequence <= follower->log_sequence + 1 && same_tags(before, follower->tags)))
 		return rc;
 	forget_listing(follower, view->tags, VIEW_CURRENT);
 	known = nodes_select(view->nodes, is_child, view->tags);
@@ -181,7 +185,7 @@ static int follow(struct follower *follower, struct error *error)
 	forget_listing(follower, view->root, VIEW_CURRENT);
 	rc = pointers_current(view, &current, error);
 	if (rc == 0)
-		rc = follow_tags(follower, records > 1, error);
+		rc = follow_tags(follower, error);
 	/* A plain publish is not kept waiting for that. */
 	if (rc == 0)
 		rc = release_dropped(follower, current == follower->current || records != 1, error);

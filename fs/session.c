@@ -90,6 +90,9 @@ static void on_lookup(fuse_req_t request, fuse_ino_t id, const char *name)
 
 	if (rc == 0) {
 		reply = describe(child);
+		/* Damage can pass without a commit, and "current" must then move on. */
+		if (parent == view->root && child->kind == NODE_POINTER && view->warned_of)
+			reply.entry_timeout = 1;
 		rc = view_status(view, child, &reply.attr, &error);
 	}
 	if (rc == -ENOENT)

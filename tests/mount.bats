@@ -285,3 +285,16 @@ inode() { stat -c %i "$1"; }
 	holds "$mnt/current/f" two
 	holds "$mnt/v2/f" two
 }
+
+@test "current and history/ recover when a lost pack comes back" {
+	echo one >"$src/f" && snapshot
+	old=$(echo "$store"/packs/*.meta)
+	echo two >"$src/g" && snapshot
+	mkdir aside && find "$store/packs" -name '*.meta' ! -path "$old" -exec mv {} aside \;
+	mount_store
+	[ "$(readlink "$mnt/current")" = v1 ]
+	run -2 ls "$mnt/history/g"
+	mv aside/* "$store/packs"
+	eventually holds "$mnt/current/g" two
+	holds "$mnt/history/g/@v2" two
+}

@@ -353,3 +353,17 @@ open("src/d/unheard", "w")'
 	refuses 'no effect without --sync' varve mount "$store" "$mnt" --lazy
 	[[ ! -e $store ]]
 }
+
+@test "a source is followed when a directory above its symlink's target is replaced" {
+	mkdir -p real/b/c && echo old >real/b/c/f && ln -s real/b/c link
+	mount_store --watch link
+	mv real/b real/old && mkdir -p real/b/c && echo new >real/b/c/f
+	eventually holds "$mnt/current/f" new
+}
+
+@test "a source is followed when it is replaced while it is a working directory" {
+	cd "$src"
+	mount_store --watch .
+	rmdir "$src" && mkdir "$src" && echo new >"$src/f"
+	eventually holds "$mnt/current/f" new
+}

@@ -16,7 +16,7 @@ struct job {
 	/* Progress. A total is 0 while it is unknown. */
 	atomic_uint_least64_t files, bytes, total_files, total_bytes;
 	/* Whether anyone looks at the progress, so that totals are worth an extra pass. */
-	bool watched;
+	atomic_bool watched;
 	/* Receives what the user should know but does not stop the work. May be NULL. */
 	void (*warn)(void *context, const char *message);
 	void *context;

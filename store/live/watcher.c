@@ -21,6 +21,8 @@
 #define MAX_FALLBACK_PAUSE_US G_TIME_SPAN_MINUTE
 
 struct watcher {
+	/* The source has no files, so it can be removed; that gives no event while it is a cwd. */
+	bool bare;
 	struct store *store;
 	const struct watcher_options *options;
 	struct job *job;
@@ -211,6 +213,7 @@ static int publish(struct watcher *watcher, struct error *error)
 	if (rc < 0)
 		return rc;
 	watcher->checksum = result.source_checksum;
+	watcher->bare = result.files == 0;
 	if (result.published.added)
 		tell_of_version(watcher, &result, (uint64_t)(g_get_monotonic_time() - start_us));
 	return 0;
@@ -306,7 +309,13 @@ int watcher_run(struct watcher *watcher, int stop_fd, int commit_fd, struct erro
 			  .events = POLLIN },
 		};
 
-		wait_for_events(fds, G_N_ELEMENTS(fds), next_attempt_us(watcher));
+		wait_for_events(
+			fds, G_N_ELEMENTS(fds),
+			MIN(next_attempt_us(watcher),
+			    watcher->bare ? g_get_monotonic_time() + MAX_SOURCE_PAUSE_US : NEVER));
+		if (watcher->bare && watcher->watches &&
+		    source_examine(watcher->source, error) != 0)
+			start_over(watcher);
 		if (fds[1].revents && bell_answer(commit_fd))
 			load_settings(watcher);
 		if (fds[2].revents && source_mounts_changed(watcher->source))

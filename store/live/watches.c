@@ -75,11 +75,14 @@ static void watch_ancestry(int fd, const char *source)
 int watches_open(const char *source, struct watches **out, struct error *error)
 {
 	const int fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+	g_autofree char *resolved = realpath(source, NULL);
 	struct watches *watches;
 
 	if (fd < 0)
 		return describe_failure(error);
 	watch_ancestry(fd, source);
+	if (resolved)
+		watch_ancestry(fd, resolved);
 	watches = g_new0(struct watches, 1);
 	watches->fd = fd;
 	pthread_mutex_init(&watches->mutex, NULL);

@@ -164,8 +164,12 @@ static int get_trail(const struct request *request, const struct trail **trail, 
 	const struct cache_key key = { digest_of(span_of_text(request->path)),
 				       request->generation | TRAIL_KEY_BIT };
 
-	return cache_get(objects_decoded_cache(request->objects), &key, load, (void *)request,
-			 (const void **)trail, error);
+	struct cache *cache = objects_decoded_cache(request->objects);
+	const int rc = cache_get(cache, &key, load, (void *)request, (const void **)trail, error);
+
+	if (rc == 0 && (*trail)->damaged)
+		cache_forget(cache, &key);
+	return rc;
 }
 
 int trail_find(struct catalog *catalog, struct objects *objects, struct pool *pool,

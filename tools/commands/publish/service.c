@@ -97,7 +97,7 @@ static void exclude_path(struct service *service, const char *path)
 	if (!path_is_within(resolved, source))
 		return;
 	pattern = g_string_new("");
-	for (const char *c = resolved + strlen(source); *c; c++)
+	for (const char *c = resolved + (source[1] ? strlen(source) : 0); *c; c++)
 		g_string_append_printf(pattern, "%s%c", strchr("\\*?[!# ", *c) ? "\\" : "", *c);
 	g_ptr_array_add(service->excludes, g_string_free(pattern, false));
 }
