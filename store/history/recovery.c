@@ -1,8 +1,8 @@
 #include "store/history/recovery.h"
 
 #include "store/base/file.h"
-#include "store/history/log.h"
 #include "store/objects/adopt.h"
+#include "store/volume/log.h"
 
 /* One pack's path on each line. It is only a hint, so it is never synced. */
 #define STAGED_FILE FILE_TEMPORARY_FOLDER "/staged"

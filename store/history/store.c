@@ -6,10 +6,10 @@
 
 #include "store/base/file.h"
 #include "store/format/envelope.h"
-#include "store/history/log.h"
 #include "store/history/reserve.h"
 #include "store/history/writer.h"
 #include "store/place/directory.h"
+#include "store/volume/log.h"
 
 #define MARKER_MAGIC "VARVESTO"
 #define MARKER_MAX_BYTES 65536

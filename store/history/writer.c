@@ -3,10 +3,10 @@
 #include <fcntl.h>
 
 #include "store/base/file.h"
-#include "store/history/log.h"
+#include "store/catalog/settings.h"
 #include "store/history/recovery.h"
-#include "store/history/settings.h"
 #include "store/history/signal.h"
+#include "store/volume/log.h"
 
 /* Only a mount that is stopped or stuck takes this long. */
 #define MOUNT_TIMEOUT_MS 10000

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 
 /* However often versions come, gc rests this many times as long as it has worked. */
 #define GC_REST_FACTOR 10

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/live/changes.h"
 #include "store/live/source.h"
 #include "store/live/waiting.h"

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <sys/random.h>
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/merge/clock.h"
 
 #define ID_SETTING "writer.id"

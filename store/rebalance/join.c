@@ -3,10 +3,10 @@
 #include <unistd.h>
 
 #include "store/base/file.h"
-#include "store/history/log.h"
 #include "store/objects/adopt.h"
 #include "store/rebalance/lookup.h"
 #include "store/rebalance/members.h"
+#include "store/volume/log.h"
 #include "store/volume/volume.h"
 
 static int refuse_file(void *place, const struct place_file *file, struct error *error)

@@ -4,9 +4,9 @@
 
 #include "store/base/file.h"
 #include "store/base/path.h"
-#include "store/history/log.h"
 #include "store/objects/adopt.h"
 #include "store/rebalance/members.h"
+#include "store/volume/log.h"
 #include "store/volume/volume.h"
 
 static int collect_own_file(void *names, const struct place_file *file,

@@ -2,7 +2,7 @@
 
 #include "store/base/file.h"
 #include "store/base/path.h"
-#include "store/history/log.h"
+#include "store/volume/log.h"
 #include "store/volume/marker.h"
 #include "store/volume/mirror.h"
 #include "store/volume/roster.h"

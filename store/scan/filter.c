@@ -5,7 +5,7 @@
 #include "store/base/file.h"
 #include "store/base/mounts.h"
 #include "store/base/path.h"
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/scan/capture.h"
 
 #define MAX_IGNORE_FILE_BYTES ((off_t)16 << 20)

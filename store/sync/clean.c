@@ -1,6 +1,6 @@
 #include "store/sync/clean.h"
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/sync/lookup.h"
 #include "store/sync/needs.h"
 #include "store/sync/tidy.h"

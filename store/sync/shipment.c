@@ -1,7 +1,7 @@
 #include "store/sync/shipment.h"
 
+#include "store/catalog/settings.h"
 #include "store/format/block.h"
-#include "store/history/settings.h"
 #include "store/sync/needs.h"
 
 #define BLOCK_BYTES ((size_t)128 << 10)

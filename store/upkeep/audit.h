@@ -1,8 +1,8 @@
 /* Reading the whole log, past any damage, and holding the catalog against it. Needs no lock. */
 #pragma once
 
-#include "store/history/log.h"
 #include "store/upkeep/ledger.h"
+#include "store/volume/log.h"
 
 struct audit {
 	/* What the catalog says. NULL if it is lost or damaged. */

@@ -1,6 +1,6 @@
 #include "store/upkeep/fold.h"
 
-#include "store/history/log.h"
+#include "store/volume/log.h"
 
 /* A folded file takes in more records until it is this large, which the reserve has room for. */
 #define FULL_FILE_BYTES ((size_t)512 << 10)

@@ -1,7 +1,7 @@
 #include "store/upkeep/plan.h"
 
 #include "store/catalog/audit.h"
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 
 /* A pack is small below this fraction of the size at which packs are closed. */
 #define SMALL_DIVISOR 4

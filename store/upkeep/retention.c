@@ -1,6 +1,6 @@
 #include "store/upkeep/retention.h"
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/text/times.h"
 
 #define HOUR_S 3600

@@ -1,7 +1,7 @@
 #include "store/volume/mirror.h"
 
 #include "store/format/limits.h"
-#include "store/history/log.h"
+#include "store/volume/log.h"
 
 static int accept_record(void *context G_GNUC_UNUSED, uint64_t sequence G_GNUC_UNUSED,
 			 struct span operations G_GNUC_UNUSED, struct error *error G_GNUC_UNUSED)

@@ -1,6 +1,6 @@
 #include "store/volume/roster.h"
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/volume/volumes.h"
 
 /* A member is "volume.ID", with the value "STATE online|offline WEIGHT LOCATION". */

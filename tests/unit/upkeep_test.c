@@ -2,11 +2,11 @@
 
 #include <unistd.h>
 
-#include "store/history/log.h"
 #include "store/publish/publish.h"
 #include "store/tree/edit.h"
 #include "store/upkeep/gc.h"
 #include "store/upkeep/repair.h"
+#include "store/volume/log.h"
 
 /* Publishes @count versions of one file, each with bytes of its own. */
 static void publish_versions(struct fixture *fixture, unsigned count)

@@ -2,7 +2,7 @@
 
 #include "store/browse/extract.h"
 #include "store/browse/follow.h"
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/history/group.h"
 
 static int print_file(struct objects *objects, const struct entry *top, const char *path,

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 
 struct change_list {
 	const struct invocation *call;

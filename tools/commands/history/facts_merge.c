@@ -1,7 +1,7 @@
 #include <inttypes.h>
 
 #include "store/merge/conflicts.h"
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/history/facts.h"
 
 static void add_writer(struct facts *facts, json_t *writers, const struct update *update)

@@ -2,7 +2,7 @@
 
 #include "store/text/sizes.h"
 #include "store/text/times.h"
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/history/facts.h"
 
 static void add_lines(struct facts *facts, const GPtrArray *tags)

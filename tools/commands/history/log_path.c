@@ -3,8 +3,8 @@
 
 #include "store/text/sizes.h"
 #include "store/tree/trail.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/history/change_list.h"
-#include "tools/commands/history/describe.h"
 #include "tools/commands/history/logger.h"
 
 static void print_point(struct logger *logger, const struct version *version,

@@ -5,7 +5,7 @@
 #include "store/history/resolve.h"
 #include "store/text/sizes.h"
 #include "tools/cli/command.h"
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/history/logger.h"
 
 static uint64_t total_of(const struct change_counts *counts)

@@ -3,7 +3,7 @@
 #include "store/base/path.h"
 #include "store/browse/changes.h"
 #include "store/tree/listing.h"
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/history/group.h"
 
 struct lister {

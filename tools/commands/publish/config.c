@@ -1,6 +1,6 @@
 #include <stdio.h>
 
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 #include "store/history/writer.h"
 #include "tools/cli/help.h"
 #include "tools/cli/json.h"

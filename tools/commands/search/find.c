@@ -3,7 +3,7 @@
 #include "store/search/largest.h"
 #include "store/search/specimen.h"
 #include "store/text/sizes.h"
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 #include "tools/commands/search/group.h"
 #include "tools/commands/search/inquiry.h"
 

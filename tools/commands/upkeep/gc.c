@@ -1,8 +1,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "store/catalog/settings.h"
 #include "store/history/resolve.h"
-#include "store/history/settings.h"
 #include "store/text/sizes.h"
 #include "store/text/times.h"
 #include "store/upkeep/gc.h"

@@ -1,4 +1,4 @@
-#include "tools/commands/history/describe.h"
+#include "tools/cli/describe.h"
 
 #include <inttypes.h>
 #include <stdio.h>

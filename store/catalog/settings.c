@@ -1,4 +1,4 @@
-#include "store/history/settings.h"
+#include "store/catalog/settings.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-#include "store/history/log.h"
+#include "store/volume/log.h"
 
 #include <inttypes.h>
 #include <stdio.h>
