@@ -1,6 +1,7 @@
 #!/usr/bin/env bats
 # A store and a remote that the first release wrote open whole. If one of these tests fails, users'
 # data no longer reads: mend the program, and leave the fixture alone.
+# shellcheck disable=SC2154 # common.bash and run set the variables
 
 load helpers/common
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # The manual tells the truth: its examples run, its links lead somewhere, and it leaves nothing out.
+# shellcheck disable=SC2154 # common.bash and run set the variables
 
 load helpers/common
 
