@@ -40,7 +40,8 @@ static void keep_complaint(enum fuse_log_level level, const char *format, va_lis
 	if (level == FUSE_LOG_DEBUG)
 		vfprintf(stderr, format, arguments);
 	else
-		vsnprintf(fuse_complaint + length, sizeof(fuse_complaint) - length, format, arguments);
+		vsnprintf(fuse_complaint + length, sizeof(fuse_complaint) - length, format,
+			  arguments);
 }
 
 static const char *complaint(void)

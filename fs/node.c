@@ -41,7 +41,7 @@ static void node_free(void *pointer)
 
 static bool is_version_top(const struct node *node)
 {
-	return node->kind == NODE_DIRECTORY && !*node->folder->path;
+	return node->kind == NODE_DIRECTORY && node->folder && !*node->folder->path;
 }
 
 struct nodes *nodes_new(struct locks *locks)

@@ -12,6 +12,7 @@
 
 /* Nothing in a version changes, and the follower invalidates what does. */
 #define FOREVER_SECONDS 1e9
+#define MAX_REQUEST_BYTES (256u << 10)
 
 struct page {
 	fuse_req_t request;
@@ -67,6 +68,8 @@ static void on_init(void *data, struct fuse_conn_info *connection)
 		connection->capable &
 		(FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_AUTO_INVAL_DATA |
 		 FUSE_CAP_PARALLEL_DIROPS | (session->options->shared ? FUSE_CAP_POSIX_ACL : 0));
+	/* This bounds reads too, so that one readahead window keeps several threads busy. */
+	connection->max_write = MAX_REQUEST_BYTES;
 	connection->want &= ~(unsigned)(FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_SPLICE_READ);
 }
 

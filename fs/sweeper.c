@@ -222,7 +222,8 @@ struct sweeper *sweeper_new(struct session *session)
 void sweeper_stop(struct sweeper *sweeper)
 {
 	pthread_mutex_lock(&sweeper->mutex);
-	sweeper->stopping = sweeper->overtaken = true;
+	sweeper->stopping = true;
+	sweeper->overtaken = true;
 	pthread_cond_signal(&sweeper->changed);
 	pthread_mutex_unlock(&sweeper->mutex);
 	if (sweeper->started)

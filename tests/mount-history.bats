@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # history/, at/ and user.varve.root.
+# shellcheck disable=SC2154,SC2030,SC2031 # common.bash sets the variables, afresh for each test
 
 load helpers/common
 
@@ -43,7 +44,7 @@ root_of() { getfattr --absolute-names --only-values -n user.varve.root "$1"; }
 }
 
 @test "at/ leads to the version that was current then" {
-	for time in "2020-03-01 09:00" "2020-03-01 14:00" "2020-03-01 14:00:00.5" "2 days ago" "1h"; do
+	for time in "2020-03-01 09:00" "2020-03-01 14:00" "2020-03-01 14:00:00.5" "3 days ago" now; do
 		echo "$time" >"$src/f" && snapshot --time "$time"
 	done
 	mount_store
@@ -59,8 +60,8 @@ root_of() { getfattr --absolute-names --only-values -n user.varve.root "$1"; }
 	random-tree "$src" 1 60 --plain && snapshot --tag t
 	random-tree "$src" 2 20 --plain && snapshot
 	mount_store
-	for command in find "find -L" du "ls -R"; do
-		run -0 --separate-stderr $command "$mnt"
+	for command in "find -P" "find -L" "du -a" "ls -R"; do
+		run -0 --separate-stderr "${command% *}" "${command#* }" "$mnt"
 		[ -z "$stderr" ]
 	done
 }

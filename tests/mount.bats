@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # What a mount shows, and how it behaves while versions come.
+# shellcheck disable=SC2154,SC2030,SC2031 # common.bash sets the variables, afresh for each test
 
 load helpers/common
 
@@ -139,7 +140,7 @@ inode() { stat -c %i "$1"; }
 	[ "$(stat -c '%h' "$mnt/v1/d")" = 4 ]
 	[ "$(stat -c '%b' "$mnt/v1/f")" = 20 ]
 	[ "$(stat -c '%s' "$mnt/v1/l" "$mnt/current" | xargs)" = "10 2" ]
-	[ "$(cd "$mnt/v1/d" && ls -a | xargs)" = ". .. x y" ]
+	[ "$(ls -am "$mnt/v1/d")" = "., .., x, y" ]
 	python3 - "$mnt" <<-'EOF'
 		import os, sys
 		seen = 0

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # What a snapshot keeps, notices and refuses.
+# shellcheck disable=SC2154,SC2030,SC2031 # common.bash sets the variables, afresh for each test
 
 load helpers/common
 

@@ -46,6 +46,7 @@ static int resolve_name(struct catalog *catalog, const char *name, uint64_t *num
 	struct catalog_head head;
 	int rc;
 
+	*number = 0;
 	if (*name == '@')
 		return resolve_time(catalog, name + 1, number, error);
 	if (looks_like_number(name) && parse_number(name + (*name == 'v'), number))
@@ -105,7 +106,7 @@ int version_pin(struct store *store, uint64_t number, struct version **version, 
 int version_open(struct store *store, const char *name, struct version **version,
 		 struct error *error)
 {
-	for (uint64_t tried = 0, number;; tried = number) {
+	for (uint64_t tried = 0, number = 0;; tried = number) {
 		int rc = version_resolve(store_catalog(store), name, &number, error);
 
 		if (rc < 0)

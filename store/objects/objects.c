@@ -5,10 +5,12 @@
 
 #include "store/format/block.h"
 
-#define BLOCK_CACHE_BYTES ((size_t)24 << 20)
-#define DECODED_CACHE_BYTES ((size_t)24 << 20)
+#define BLOCK_CACHE_BYTES ((size_t)16 << 20)
+#define DECODED_CACHE_BYTES ((size_t)16 << 20)
 
 #define MAX_LOCATIONS 16
+/* Smaller objects have neighbours that are likely to be wanted next. */
+#define IN_PLACE_BYTES 16384
 
 struct objects {
 	struct catalog *catalog;
@@ -127,36 +129,70 @@ static int load_block(void *context, const void **value, struct error *error)
 	return 0;
 }
 
-static int read_copy(struct objects *objects, const struct digest *id,
-		     const struct location *location, const struct destination *to,
-		     struct error *error)
+static int check_and_deliver(struct span bytes, const struct digest *id,
+			     const struct location *location, const struct destination *to,
+			     struct error *error)
+{
+	const struct digest found = digest_of(bytes);
+
+	if (digest_equal(&found, id))
+		return deliver(bytes, id, to, error);
+	return error_set(error, -EBADMSG, "%s is damaged: object %.16s has the wrong hash",
+			 pack_path(&location->pack).text, digest_hex(id).text);
+}
+
+static int read_through_cache(struct objects *objects, const struct digest *id,
+			      const struct location *location, const struct destination *to,
+			      struct error *error)
 {
 	const struct cache_key key = { location->pack.digest,
 				       (uint64_t)location->volume << 32 | location->block.offset };
 	SCOPED(shared_release) const void *block = NULL;
+	int rc = cache_get(objects->blocks, &key, load_block,
+			   &(struct block_request){ objects->volumes, location }, &block, error);
+
+	if (rc == 0) {
+		struct reader plain = reader_of(shared_span(block));
+
+		reader_take(&plain, location->offset);
+		rc = check_and_deliver(reader_take(&plain, location->size), id, location, to,
+				       error);
+	}
+	if (rc == -EBADMSG)
+		cache_forget(objects->blocks, &key);
+	return rc;
+}
+
+/* A block that is not compressed can be read in part, and then is not worth keeping. */
+static int read_in_place(struct objects *objects, const struct digest *id,
+			 const struct location *location, const struct destination *to,
+			 struct error *error)
+{
+	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
+	struct location part = *location;
+	int rc;
+
+	part.block.offset += location->offset;
+	part.block.stored_size = location->size;
+	rc = volumes_read_block(objects->volumes, &part, &bytes, error);
+	return rc < 0 ? rc : check_and_deliver(buffer_span(&bytes), id, location, to, error);
+}
+
+static int read_copy(struct objects *objects, const struct digest *id,
+		     const struct location *location, const struct destination *to,
+		     struct error *error)
+{
+	const bool in_place = location->block.stored_size == location->block.size &&
+			      location->size >= IN_PLACE_BYTES;
 	int rc = 0;
 
 	if (!volumes_knows(objects->volumes, location->volume))
 		rc = volumes_load(objects->volumes, objects->catalog, error);
 	if (rc == 0)
-		rc = cache_get(objects->blocks, &key, load_block,
-			       &(struct block_request){ objects->volumes, location }, &block,
-			       error);
-	if (rc == 0 && shared_span(block).size == location->block.size) {
-		const struct span bytes =
-			span_of((const uint8_t *)block + location->offset, location->size);
-		const struct digest found = digest_of(bytes);
-
-		if (digest_equal(&found, id))
-			return deliver(bytes, id, to, error);
-	}
-	if (rc == 0)
-		rc = error_set(error, -EBADMSG, "%s is damaged: object %.16s has the wrong hash",
-			       pack_path(&location->pack).text, digest_hex(id).text);
-	if (rc == -EBADMSG) {
-		cache_forget(objects->blocks, &key);
+		rc = (in_place ? read_in_place : read_through_cache)(objects, id, location, to,
+								     error);
+	if (rc == -EBADMSG)
 		volumes_distrust_block(objects->volumes, location);
-	}
 	if (rc == -ENOENT)
 		rc = error->code = -EBADMSG;
 	return rc;

@@ -36,7 +36,7 @@ static int merge_parts(struct listing *listing, struct error *error)
 
 	if (listing->count == 0)
 		return 0;
-	listing->items = g_new(struct listing_item, listing->count);
+	listing->items = g_new0(struct listing_item, listing->count);
 	for (guint i = 0; i < listing->shards->len; i++) {
 		const struct shard *shard = listing->shards->pdata[i];
 

@@ -4,7 +4,7 @@
 
 static void varints_round_trip_and_only_the_shortest_form_decodes(void **state G_GNUC_UNUSED)
 {
-	static const int64_t values[] = { 0, 1, -1, 63, -64, 64, 1ll << 40, INT64_MAX, INT64_MIN };
+	static const int64_t values[] = { 0, 1, -1, 63, -64, 64, 1LL << 40, INT64_MAX, INT64_MIN };
 	static const char *const bad[] = { "\x80", "\xff\xff\xff\xff\xff\xff\xff\xff\xff\x02",
 					   "\x80\x80\x80\x80\x80\x80\x80\x80\x80\x81\x01" };
 	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
@@ -17,7 +17,8 @@ static void varints_round_trip_and_only_the_shortest_form_decodes(void **state G
 		assert_int_equal(reader_signed(&reader), values[i]);
 	assert_true(reader_finished(&reader));
 	for (size_t i = 0; i <= G_N_ELEMENTS(bad); i++) {
-		reader = reader_of(i < G_N_ELEMENTS(bad) ? span_of_text(bad[i]) : span_of("\x81", 2));
+		reader = reader_of(i < G_N_ELEMENTS(bad) ? span_of_text(bad[i])
+							 : span_of("\x81", 2));
 		reader_varint(&reader);
 		assert_true(reader.failed);
 	}
@@ -57,7 +58,8 @@ static int get(struct loads *loads, uint64_t key)
 	SCOPED(shared_release) const void *value = NULL;
 	struct error error;
 
-	return cache_get(loads->cache, &(struct cache_key){ .detail = key }, load_kilobyte, loads, &value, &error);
+	return cache_get(loads->cache, &(struct cache_key){ .detail = key }, load_kilobyte, loads,
+			 &value, &error);
 }
 
 static void get_first(void *loads)
