@@ -25,10 +25,17 @@ struct folder {
 	char path[];	    /* from the top of the version */
 };
 
+/* How far a file's bytes are on their first way to the kernel. */
+enum delivery {
+	DELIVERY_NONE,
+	DELIVERY_CLAIMED, /* by the sweeper */
+	DELIVERY_PUSHING,
+	DELIVERY_DONE
+};
+
 struct node {
 	enum node_kind kind;
-	/* A file's bytes have been handed to the kernel before. */
-	atomic_bool served;
+	_Atomic(enum delivery) delivery;
 	/* st_ino. It follows from what the node is, so it is the same in every mount. */
 	uint64_t inode;
 	struct node *parent; /* NULL for a file */

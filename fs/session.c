@@ -159,13 +159,14 @@ static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t start,
 	const uint64_t offset = MIN((uint64_t)start, node->entry->size);
 	const size_t length = MIN(size, node->entry->size - offset);
 	g_autofree uint8_t *bytes = g_malloc(length);
+	struct node *next = offset == 0 ? sweeper_note_read(session->sweeper, node) : NULL;
 	struct error error;
+	const int rc = content_read(store_objects(session->view->store), node->entry, offset, bytes,
+				    length, &error);
 
 	session->reads++;
-	if (offset == 0)
-		sweeper_note_read(session->sweeper, node);
-	if (content_read(store_objects(session->view->store), node->entry, offset, bytes, length,
-			 &error) < 0)
+	sweeper_hold(session->sweeper, next);
+	if (rc < 0)
 		reply_failure(request, node, NULL, &error);
 	else
 		fuse_reply_buf(request, (const char *)bytes, length);

@@ -15,11 +15,21 @@
 #define AHEAD_BYTES ((int64_t)8 << 20)
 #define MAX_CURSORS 32
 
+#define BATCH_FILES 16
+#define BATCH_BYTES ((size_t)256 << 10)
+#define MAX_THREADS 4
+#define HOLD_US 3000
+
 /* A place in a directory's listing. */
 struct cursor {
 	const struct folder *folder;
 	size_t shard, position;
 	int64_t bytes_left;
+};
+
+struct batch {
+	struct node *files[BATCH_FILES];
+	size_t count, bytes;
 };
 
 struct sweeper {
@@ -28,12 +38,12 @@ struct sweeper {
 	struct nodes *nodes;
 
 	pthread_mutex_t mutex;
-	pthread_cond_t changed;
-	pthread_t thread;
-	bool started, stopping;
+	pthread_cond_t wanted, pushed;
+	pthread_t threads[MAX_THREADS];
+	unsigned thread_count, thread_limit;
+	bool stopping;
 	unsigned streak, listings;
 	GQueue cursors; /* the newest first, which is where the reader is */
-	atomic_bool overtaken;
 };
 
 static void cursor_free(void *pointer)
@@ -51,35 +61,21 @@ static bool has_bytes(const struct entry *entry)
 
 /* The file's node, with a reference, or NULL if the kernel has none. */
 static struct node *find_node(struct sweeper *sweeper, const struct folder *folder,
-			      const struct entry *entry, struct buffer *scratch)
+			      const struct entry *entry)
 {
-	const struct node model = versions_file_model(folder, entry, scratch);
+	SCOPED(buffer_release) struct buffer scratch = BUFFER_INIT;
+	const struct node model = versions_file_model(folder, entry, &scratch);
 
 	return nodes_find(sweeper->nodes, &model);
 }
 
-/* A failure is left for the reader's own READ to meet and report. */
-static void push_file(struct sweeper *sweeper, struct cursor *cursor, const struct entry *entry,
-		      struct buffer *scratch)
+static bool move_on(struct node *file, enum delivery from, enum delivery to)
 {
-	struct node *node = find_node(sweeper, cursor->folder, entry, scratch);
-	struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(entry->size);
-	struct error ignored;
-
-	if (node && !atomic_exchange(&node->served, true)) {
-		scratch->size = 0;
-		bytes.buf[0].mem = buffer_reserve(scratch, entry->size);
-		if (content_read(sweeper->objects, entry, 0, bytes.buf[0].mem, entry->size,
-				 &ignored) == 0)
-			fuse_lowlevel_notify_store(sweeper->session->fuse, session_node_id(node), 0,
-						   &bytes, FUSE_BUF_NO_SPLICE);
-	}
-	cursor->bytes_left -= (int64_t)MAX(entry->size, 4096);
-	nodes_release(sweeper->nodes, node, 1);
+	return atomic_compare_exchange_strong(&file->delivery, &from, to);
 }
 
-/* Pushes until a newer cursor comes. Returns whether this one has more to do. */
-static bool advance(struct sweeper *sweeper, struct cursor *cursor, struct buffer *scratch)
+/* Claims the next files at @cursor. Returns whether it has more to do. */
+static bool fill_batch(struct sweeper *sweeper, struct cursor *cursor, struct batch *batch)
 {
 	const struct subtree *directory = &cursor->folder->subtree;
 	SCOPED(shared_release) const struct shard *shard = NULL;
@@ -89,15 +85,43 @@ static bool advance(struct sweeper *sweeper, struct cursor *cursor, struct buffe
 		return false;
 	for (; cursor->position < shard_size(shard); cursor->position++) {
 		struct entry entry;
+		struct node *file;
 
-		if (sweeper->overtaken || cursor->bytes_left <= 0)
+		if (batch->count == BATCH_FILES || batch->bytes >= BATCH_BYTES ||
+		    cursor->bytes_left <= 0)
 			return cursor->bytes_left > 0;
 		shard_entry(shard, cursor->position, &entry);
-		if (has_bytes(&entry) && entry.size <= MAX_FILE_BYTES)
-			push_file(sweeper, cursor, &entry, scratch);
+		if (!has_bytes(&entry) || entry.size > MAX_FILE_BYTES)
+			continue;
+		cursor->bytes_left -= (int64_t)MAX(entry.size, 4096);
+		file = find_node(sweeper, cursor->folder, &entry);
+		if (file && move_on(file, DELIVERY_NONE, DELIVERY_CLAIMED)) {
+			batch->files[batch->count++] = file;
+			batch->bytes += entry.size;
+		} else {
+			nodes_release(sweeper->nodes, file, 1);
+		}
 	}
 	cursor->position = 0;
 	return ++cursor->shard < shard_count_for(directory->entries);
+}
+
+/* A failure is left for the reader's own READ to meet and report. */
+static void push_file(struct sweeper *sweeper, struct node *file, struct buffer *scratch)
+{
+	const struct entry *entry = file->entry;
+	struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(entry->size);
+	struct error ignored;
+
+	bytes.buf[0].mem = buffer_reserve(scratch, entry->size);
+	if (file->delivery == DELIVERY_CLAIMED &&
+	    content_read(sweeper->objects, entry, 0, bytes.buf[0].mem, entry->size, &ignored) ==
+		    0 &&
+	    move_on(file, DELIVERY_CLAIMED, DELIVERY_PUSHING))
+		fuse_lowlevel_notify_store(sweeper->session->fuse, session_node_id(file), 0, &bytes,
+					   FUSE_BUF_NO_SPLICE);
+	file->delivery = DELIVERY_DONE;
+	nodes_release(sweeper->nodes, file, 1);
 }
 
 static void *sweep(void *argument)
@@ -107,95 +131,117 @@ static void *sweep(void *argument)
 
 	pthread_mutex_lock(&sweeper->mutex);
 	while (!sweeper->stopping) {
-		struct cursor *cursor = g_queue_pop_head(&sweeper->cursors);
-		const guint older = sweeper->cursors.length;
-		bool unfinished;
+		struct batch batch = { .count = 0 };
 
-		if (!cursor) {
-			pthread_cond_wait(&sweeper->changed, &sweeper->mutex);
+		if (!sweeper->cursors.head) {
+			pthread_cond_wait(&sweeper->wanted, &sweeper->mutex);
 			continue;
 		}
-		sweeper->overtaken = false;
+		if (sweeper->streak < SWEEP_STREAK ||
+		    !fill_batch(sweeper, sweeper->cursors.head->data, &batch))
+			cursor_free(g_queue_pop_head(&sweeper->cursors));
+		if (sweeper->cursors.head)
+			pthread_cond_signal(&sweeper->wanted);
 		pthread_mutex_unlock(&sweeper->mutex);
-		unfinished = advance(sweeper, cursor, &scratch);
+		while (batch.count)
+			push_file(sweeper, batch.files[--batch.count], &scratch);
 		pthread_mutex_lock(&sweeper->mutex);
-		if (unfinished && sweeper->streak >= SWEEP_STREAK)
-			g_queue_push_nth(&sweeper->cursors, cursor,
-					 (int)(sweeper->cursors.length -
-					       MIN(older, sweeper->cursors.length)));
-		else
-			cursor_free(cursor);
+		pthread_cond_broadcast(&sweeper->pushed);
 	}
 	pthread_mutex_unlock(&sweeper->mutex);
 	return NULL;
 }
 
-/* Called with the mutex. */
-static void start_cursor(struct sweeper *sweeper, const struct folder *folder, size_t shard,
+/* Called with the mutex. Returns whether there is a sweep. */
+static bool start_cursor(struct sweeper *sweeper, const struct folder *folder, size_t shard,
 			 size_t position)
 {
 	const struct cursor cursor = { folder, shard, position, AHEAD_BYTES };
+	struct cursor *newest = g_queue_peek_head(&sweeper->cursors);
 
 	if (sweeper->streak < SWEEP_STREAK || sweeper->stopping)
-		return;
+		return false;
+	if (newest && newest->folder == folder &&
+	    (newest->shard > shard || (newest->shard == shard && newest->position >= position))) {
+		newest->bytes_left = AHEAD_BYTES;
+		return true;
+	}
 	shared_ref(folder);
 	g_queue_push_head(&sweeper->cursors, g_memdup2(&cursor, sizeof(cursor)));
-	while (sweeper->cursors.length > MAX_CURSORS)
+	if (sweeper->cursors.length > MAX_CURSORS)
 		cursor_free(g_queue_pop_tail(&sweeper->cursors));
-	sweeper->overtaken = true;
-	if (!sweeper->started)
-		sweeper->started = pthread_create(&sweeper->thread, NULL, sweep, sweeper) == 0;
-	pthread_cond_signal(&sweeper->changed);
+	if (sweeper->thread_count < sweeper->thread_limit &&
+	    pthread_create(&sweeper->threads[sweeper->thread_count], NULL, sweep, sweeper) == 0)
+		sweeper->thread_count++;
+	pthread_cond_signal(&sweeper->wanted);
+	return true;
 }
 
-enum predecessor {
-	PREDECESSOR_NONE,
-	PREDECESSOR_READ,
-	PREDECESSOR_UNREAD
-};
-
-static enum predecessor look_back(struct sweeper *sweeper, const struct folder *folder,
-				  const struct shard *shard, size_t position)
+/* Sets @entry to the nearest file with bytes, in steps of @step. False if the shard has none. */
+static bool find_neighbour(const struct shard *shard, size_t position, int step,
+			   struct entry *entry)
 {
-	SCOPED(buffer_release) struct buffer scratch = BUFFER_INIT;
-	struct entry entry;
-	struct node *node;
-	bool served;
-
-	do {
-		if (position-- == 0)
-			return PREDECESSOR_NONE;
-		shard_entry(shard, position, &entry);
-	} while (!has_bytes(&entry));
-	node = find_node(sweeper, folder, &entry, &scratch);
-	served = node && node->served;
-	nodes_release(sweeper->nodes, node, 1);
-	return served ? PREDECESSOR_READ : PREDECESSOR_UNREAD;
+	while ((position += (size_t)step) < shard_size(shard)) {
+		shard_entry(shard, position, entry);
+		if (has_bytes(entry))
+			return true;
+	}
+	return false;
 }
 
-void sweeper_note_read(struct sweeper *sweeper, struct node *file)
+static bool was_delivered(struct sweeper *sweeper, const struct folder *folder,
+			  const struct entry *entry)
 {
+	struct node *file = find_node(sweeper, folder, entry);
+	const bool delivered = file && file->delivery != DELIVERY_NONE;
+
+	nodes_release(sweeper->nodes, file, 1);
+	return delivered;
+}
+
+struct node *sweeper_note_read(struct sweeper *sweeper, struct node *file)
+{
+	const enum delivery before = atomic_exchange(&file->delivery, DELIVERY_DONE);
 	const struct subtree *directory = &file->folder->subtree;
 	const size_t number = directory_position(
 		sweeper->objects, shard_count_for(directory->entries), file->entry->name);
 	SCOPED(shared_release) const struct shard *shard = NULL;
-	enum predecessor predecessor;
+	struct entry neighbour;
 	struct error ignored;
 	size_t position;
+	bool sweeping;
 
-	file->served = true;
 	if (directory_shard(sweeper->objects, directory, number, &shard, &ignored) < 0 ||
 	    !shard_search(shard, file->entry->name, &position))
-		return;
-	predecessor = look_back(sweeper, file->folder, shard, position);
+		return NULL;
 	pthread_mutex_lock(&sweeper->mutex);
-	if (predecessor != PREDECESSOR_NONE)
-		sweeper->streak = predecessor == PREDECESSOR_READ
+	if (find_neighbour(shard, position, -1, &neighbour))
+		sweeper->streak = was_delivered(sweeper, file->folder, &neighbour)
 					  ? MIN(sweeper->streak + 1, SWEEP_STREAK)
 					  : 0;
 	sweeper->listings = 0;
-	start_cursor(sweeper, file->folder, number, position + 1);
+	sweeping = start_cursor(sweeper, file->folder, number, position + 1);
 	pthread_mutex_unlock(&sweeper->mutex);
+	/* A push of this very file waits for the reply, and must not be waited for. */
+	if (!sweeping || before == DELIVERY_PUSHING || file->entry->size > MAX_FILE_BYTES ||
+	    !find_neighbour(shard, position, 1, &neighbour) || neighbour.size > MAX_FILE_BYTES)
+		return NULL;
+	return find_node(sweeper, file->folder, &neighbour);
+}
+
+void sweeper_hold(struct sweeper *sweeper, struct node *next)
+{
+	const gint64 deadline_us = g_get_real_time() + HOLD_US;
+	const struct timespec deadline = { deadline_us / 1000000, deadline_us % 1000000 * 1000 };
+
+	if (!next)
+		return;
+	pthread_mutex_lock(&sweeper->mutex);
+	while (next->delivery != DELIVERY_DONE &&
+	       pthread_cond_timedwait(&sweeper->pushed, &sweeper->mutex, &deadline) == 0)
+		continue;
+	pthread_mutex_unlock(&sweeper->mutex);
+	nodes_release(sweeper->nodes, next, 1);
 }
 
 void sweeper_note_listing(struct sweeper *sweeper, const struct folder *folder)
@@ -214,8 +260,10 @@ struct sweeper *sweeper_new(struct session *session)
 	sweeper->session = session;
 	sweeper->objects = store_objects(session->view->store);
 	sweeper->nodes = session->view->nodes;
+	sweeper->thread_limit = MIN(pool_threads(session->view->job->pool), MAX_THREADS);
 	pthread_mutex_init(&sweeper->mutex, NULL);
-	pthread_cond_init(&sweeper->changed, NULL);
+	pthread_cond_init(&sweeper->wanted, NULL);
+	pthread_cond_init(&sweeper->pushed, NULL);
 	return sweeper;
 }
 
@@ -223,17 +271,17 @@ void sweeper_stop(struct sweeper *sweeper)
 {
 	pthread_mutex_lock(&sweeper->mutex);
 	sweeper->stopping = true;
-	sweeper->overtaken = true;
-	pthread_cond_signal(&sweeper->changed);
+	pthread_cond_broadcast(&sweeper->wanted);
 	pthread_mutex_unlock(&sweeper->mutex);
-	if (sweeper->started)
-		pthread_join(sweeper->thread, NULL);
+	for (unsigned i = 0; i < sweeper->thread_count; i++)
+		pthread_join(sweeper->threads[i], NULL);
 }
 
 void sweeper_free(struct sweeper *sweeper)
 {
 	g_queue_clear_full(&sweeper->cursors, cursor_free);
-	pthread_cond_destroy(&sweeper->changed);
+	pthread_cond_destroy(&sweeper->pushed);
+	pthread_cond_destroy(&sweeper->wanted);
 	pthread_mutex_destroy(&sweeper->mutex);
 	g_free(sweeper);
 }

@@ -41,6 +41,8 @@ static void prepare_process(void)
 	mallopt(M_MMAP_THRESHOLD, 16 << 20);
 	mallopt(M_TRIM_THRESHOLD, 32 << 20);
 	mallopt(M_TOP_PAD, 4 << 20);
+	/* Cached blocks pass between threads, and each further arena would keep its own peak. */
+	mallopt(M_ARENA_MAX, (int)pool_available_cpus());
 	/* A limit on file sizes is then an error like a full disk. */
 	signal(SIGXFSZ, SIG_IGN);
 	/* A closed pipe ends a listing quietly, even if our parent ignores the signal. */
