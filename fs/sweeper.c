@@ -106,22 +106,32 @@ static bool fill_batch(struct sweeper *sweeper, struct cursor *cursor, struct ba
 	return ++cursor->shard < shard_count_for(directory->entries);
 }
 
-/* A failure is left for the reader's own READ to meet and report. */
-static void push_file(struct sweeper *sweeper, struct node *file, struct buffer *scratch)
+/* Reads forwards, as the files were stored. A failure is left for the reader's own READ to meet. */
+static void push_batch(struct sweeper *sweeper, const struct batch *batch, struct buffer *scratch)
 {
-	const struct entry *entry = file->entry;
-	struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(entry->size);
+	uint8_t *next = buffer_reserve(scratch, batch->bytes);
+	bool whole[BATCH_FILES];
 	struct error ignored;
 
-	bytes.buf[0].mem = buffer_reserve(scratch, entry->size);
-	if (file->delivery == DELIVERY_CLAIMED &&
-	    content_read(sweeper->objects, entry, 0, bytes.buf[0].mem, entry->size, &ignored) ==
-		    0 &&
-	    move_on(file, DELIVERY_CLAIMED, DELIVERY_PUSHING))
-		fuse_lowlevel_notify_store(sweeper->session->fuse, session_node_id(file), 0, &bytes,
-					   FUSE_BUF_NO_SPLICE);
-	file->delivery = DELIVERY_DONE;
-	nodes_release(sweeper->nodes, file, 1);
+	for (size_t i = 0; i < batch->count; i++) {
+		const struct entry *entry = batch->files[i]->entry;
+
+		whole[i] =
+			batch->files[i]->delivery == DELIVERY_CLAIMED &&
+			content_read(sweeper->objects, entry, 0, next, entry->size, &ignored) == 0;
+		next += entry->size;
+	}
+	for (size_t i = batch->count; i-- > 0;) {
+		struct node *file = batch->files[i];
+		struct fuse_bufvec bytes = FUSE_BUFVEC_INIT(file->entry->size);
+
+		bytes.buf[0].mem = next -= file->entry->size;
+		if (whole[i] && move_on(file, DELIVERY_CLAIMED, DELIVERY_PUSHING))
+			fuse_lowlevel_notify_store(sweeper->session->fuse, session_node_id(file), 0,
+						   &bytes, FUSE_BUF_NO_SPLICE);
+		file->delivery = DELIVERY_DONE;
+		nodes_release(sweeper->nodes, file, 1);
+	}
 }
 
 static void *sweep(void *argument)
@@ -143,8 +153,7 @@ static void *sweep(void *argument)
 		if (sweeper->cursors.head)
 			pthread_cond_signal(&sweeper->wanted);
 		pthread_mutex_unlock(&sweeper->mutex);
-		while (batch.count)
-			push_file(sweeper, batch.files[--batch.count], &scratch);
+		push_batch(sweeper, &batch, &scratch);
 		pthread_mutex_lock(&sweeper->mutex);
 		pthread_cond_broadcast(&sweeper->pushed);
 	}

@@ -115,6 +115,18 @@ int cache_get(struct cache *cache, const struct cache_key *key, cache_load_fn lo
 	return rc;
 }
 
+const void *cache_peek(struct cache *cache, const struct cache_key *key)
+{
+	const struct item *item;
+	const void *value;
+
+	pthread_mutex_lock(&cache->mutex);
+	item = g_hash_table_lookup(cache->items, key);
+	value = item && item->value ? shared_ref(item->value) : NULL;
+	pthread_mutex_unlock(&cache->mutex);
+	return value;
+}
+
 void cache_forget(struct cache *cache, const struct cache_key *key)
 {
 	struct item *item;

@@ -25,4 +25,7 @@ void cache_free(struct cache *cache);
 int cache_get(struct cache *cache, const struct cache_key *key, cache_load_fn load, void *context,
 	      const void **value, struct error *error);
 
+/* Returns a reference if @key is loaded, or else NULL. */
+const void *cache_peek(struct cache *cache, const struct cache_key *key);
+
 void cache_forget(struct cache *cache, const struct cache_key *key);

@@ -34,6 +34,12 @@ struct block_request {
 	const struct location *location;
 };
 
+/* Where the object that this thread last read from a cached block ended. Only ever a hint. */
+static _Thread_local struct {
+	struct cache_key block;
+	size_t offset;
+} bookmark;
+
 struct objects *objects_new(struct catalog *catalog, struct volumes *volumes)
 {
 	struct objects *objects = g_new0(struct objects, 1);
@@ -154,6 +160,8 @@ static int read_through_cache(struct objects *objects, const struct digest *id,
 	if (rc == 0) {
 		struct reader plain = reader_of(shared_span(block));
 
+		bookmark.block = key;
+		bookmark.offset = location->offset + location->size;
 		reader_take(&plain, location->offset);
 		rc = check_and_deliver(reader_take(&plain, location->size), id, location, to,
 				       error);
@@ -260,8 +268,30 @@ int objects_read(struct objects *objects, const struct digest *id, struct buffer
 	return read_object(objects, id, &(struct destination){ .growing = out }, error);
 }
 
+/*
+ * Files are mostly read in the order in which they were stored. If the next bytes of the last block
+ * have the hash @id, they are the object, and the catalog need not be asked.
+ */
+static bool read_at_bookmark(struct objects *objects, const struct digest *id, uint8_t *out,
+			     size_t size)
+{
+	SCOPED(shared_release) const uint8_t *block = cache_peek(objects->blocks, &bookmark.block);
+	struct digest found;
+
+	if (!block || bookmark.offset + size > shared_span(block).size)
+		return false;
+	found = digest_of(span_of(block + bookmark.offset, size));
+	if (!digest_equal(&found, id))
+		return false;
+	memcpy(out, block + bookmark.offset, size);
+	bookmark.offset += size;
+	return true;
+}
+
 int objects_read_into(struct objects *objects, const struct digest *id, uint8_t *out, size_t size,
 		      struct error *error)
 {
+	if (read_at_bookmark(objects, id, out, size))
+		return 0;
 	return read_object(objects, id, &(struct destination){ .fixed = out, .size = size }, error);
 }
