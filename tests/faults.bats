@@ -17,7 +17,8 @@ load helpers/faults
 }
 
 @test "the sweep notices when a sync is left out" {
-	for paths in '*.tmp' '*/packs' '*/log' '*/catalog.db'; do
+	# The catalog's two files go together, as the sync of either covers for the other.
+	for paths in '*.tmp' '*/packs' '*/log' '*/catalog.db*'; do
 		run -1 "$sweep" snapshot power-loss --skip-sync "$paths" --stride 1000
 		[[ $output == *"power loss after change"* ]]
 	done
