@@ -125,6 +125,17 @@ int catalog_pack(struct catalog *catalog, const struct pack_name *name, struct p
 	return 0;
 }
 
+int catalog_has_copy(struct catalog *catalog, const struct pack_name *pack, uint32_t volume,
+		     struct error *error)
+{
+	struct pack_row row;
+	const int rc = catalog_pack(catalog, pack, &row, error);
+
+	if (rc == 0)
+		return pack_copies_have(&row.copies, volume);
+	return rc == -ENOENT ? 0 : rc;
+}
+
 int catalog_packs(struct catalog *catalog, GArray **out, struct error *error)
 {
 	g_autoptr(GArray) rows = g_array_new(false, false, sizeof(struct pack_row));

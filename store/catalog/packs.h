@@ -62,6 +62,9 @@ int catalog_remove_copies(struct catalog *transaction, uint32_t volume, struct e
 /* Returns -ENOENT for an unknown pack. */
 int catalog_pack(struct catalog *catalog, const struct pack_name *name, struct pack_row *row,
 		 struct error *error);
+/* Returns 1 if the catalog names that copy of the pack, else 0. */
+int catalog_has_copy(struct catalog *catalog, const struct pack_name *pack, uint32_t volume,
+		     struct error *error);
 /* Sets @out to an array of struct pack_row, oldest first. */
 int catalog_packs(struct catalog *catalog, GArray **out, struct error *error);
 

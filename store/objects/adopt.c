@@ -46,20 +46,6 @@ int adopt_read_index(struct volumes *volumes, uint32_t volume, const struct pack
 	return rc < 0 ? rc : pack_index_decode(pack, size, buffer_span(&tail), index, error);
 }
 
-/* Returns 1 if the catalog has that copy, else 0. */
-static int is_known(struct catalog *catalog, const struct pack_name *pack, uint32_t volume,
-		    struct error *error)
-{
-	struct pack_row row;
-	const int rc = catalog_pack(catalog, pack, &row, error);
-
-	for (size_t i = 0; rc == 0 && i < row.copies.count; i++) {
-		if (row.copies.volumes[i] == volume)
-			return 1;
-	}
-	return rc == -ENOENT ? 0 : rc;
-}
-
 static int adopt_if_unknown(void *context, uint32_t volume, const struct pack_name *pack,
 			    uint64_t size, struct error *error)
 {
@@ -69,7 +55,7 @@ static int adopt_if_unknown(void *context, uint32_t volume, const struct pack_na
 	int rc = job_check(search->job, error);
 
 	if (rc == 0)
-		rc = is_known(search->transaction, pack, volume, error);
+		rc = catalog_has_copy(search->transaction, pack, volume, error);
 	if (rc != 0)
 		return MIN(rc, 0);
 	rc = adopt_read_index(search->volumes, volume, pack, size, &index, error);

@@ -200,10 +200,8 @@ static int is_still_named(const struct task *task, struct error *error)
 	const int rc =
 		catalog_pack(store_catalog(task->inspector->store), &task->row.name, &row, error);
 
-	for (size_t i = 0; rc == 0 && row.id == task->row.id && i < row.copies.count; i++) {
-		if (row.copies.volumes[i] == task->volume)
-			return 1;
-	}
+	if (rc == 0)
+		return row.id == task->row.id && pack_copies_have(&row.copies, task->volume);
 	return rc == -ENOENT ? 0 : rc;
 }
 

@@ -230,7 +230,7 @@ static int collect_copy(void *copies, uint32_t volume, const struct pack_name *p
 static int set_aside_if_unknown(struct mender *mender, const struct copy *copy, struct error *error)
 {
 	SCOPED(pack_index_release) struct pack_index index = { 0 };
-	int rc = retire_is_named(writer_catalog(mender->writer), &copy->pack, copy->volume, error);
+	int rc = catalog_has_copy(writer_catalog(mender->writer), &copy->pack, copy->volume, error);
 
 	if (rc != 0)
 		return MIN(rc, 0);

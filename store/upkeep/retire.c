@@ -194,23 +194,10 @@ static int move_objects(struct step *step, struct error *error)
 	return rc < 0 ? rc : stage_flush(writer_stage(step->writer), error);
 }
 
-int retire_is_named(struct catalog *catalog, const struct pack_name *pack, uint32_t volume,
-		    struct error *error)
-{
-	struct pack_row row;
-	const int rc = catalog_pack(catalog, pack, &row, error);
-
-	for (size_t i = 0; rc == 0 && i < row.copies.count; i++) {
-		if (row.copies.volumes[i] == volume)
-			return 1;
-	}
-	return rc == -ENOENT ? 0 : rc;
-}
-
 int retire_file(struct writer *writer, const struct pack_name *pack, uint32_t volume,
 		struct error *error)
 {
-	const int named = retire_is_named(writer_catalog(writer), pack, volume, error);
+	const int named = catalog_has_copy(writer_catalog(writer), pack, volume, error);
 
 	if (named != 0)
 		return MIN(named, 0);
@@ -285,7 +272,7 @@ static int delete_if_stray(void *context, uint32_t volume, const struct pack_nam
 {
 	SCOPED(retiree_release) struct retiree stray = { 0 };
 	struct step *step = context;
-	int rc = retire_is_named(writer_catalog(step->writer), pack, volume, error);
+	int rc = catalog_has_copy(writer_catalog(step->writer), pack, volume, error);
 
 	if (rc != 0)
 		return MIN(rc, 0);

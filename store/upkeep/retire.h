@@ -23,10 +23,6 @@ int retire_packs(struct writer *writer, const struct marks *marks,
 		 const struct candidate *candidates, size_t count, struct retirement *retirement,
 		 struct error *error);
 
-/* Returns 1 if @catalog names that copy of the pack, else 0. */
-int retire_is_named(struct catalog *catalog, const struct pack_name *pack, uint32_t volume,
-		    struct error *error);
-
 /*
  * Deletes the files that the catalog does not name and that hold nothing marked. That needs no
  * room, where adopting them first would. @marks must be updated under this @writer.
