@@ -10,7 +10,8 @@ struct filesystem *filesystem_new(struct store *store, struct job *job)
 	fs->store = store;
 	fs->job = job;
 	fs->nodes = node_table_new(store_locks(store));
-	fs->prefetch = prefetch_new(store_objects(store), pool_threads(job->pool));
+	fs->workers = workers_new(store_volumes(store), pool_threads(job->pool));
+	fs->prefetch = prefetch_new(store_objects(store), &fs->workers);
 	fs->listings = cache_new(LISTING_CACHE_BYTES);
 	fs->root = node_table_intern(
 		fs->nodes,
@@ -23,6 +24,7 @@ void filesystem_free(struct filesystem *fs)
 {
 	cache_free(fs->listings);
 	prefetch_free(fs->prefetch);
+	pool_free(fs->workers.pool);
 	node_table_free(fs->nodes);
 	g_free(fs);
 }

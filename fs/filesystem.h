@@ -16,6 +16,7 @@ struct filesystem {
 	struct job *job; /* for warnings */
 	struct node_table *nodes;
 	struct node *root, *tags;
+	struct workers workers;
 	struct prefetch *prefetch;
 	struct cache *listings; /* of virtual directories */
 	/* The last version that was too damaged to be current, or 0. Each is warned of once. */

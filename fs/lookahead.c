@@ -2,29 +2,39 @@
 
 #include "store/tree/directory.h"
 
-/* How many directories it is ahead. That doubles while the reader goes where it is expected. */
-#define MIN_WINDOW 2
-#define MAX_WINDOW 16
-/* Of each directory. The rest is read while the reader is busy with these. */
-#define FIRST_BYTES ((size_t)512 << 10)
+/* How many bytes it is ahead. That doubles while the reader goes where it is expected. */
+#define MIN_WINDOW_BYTES ((size_t)1 << 20)
+/* What a directory counts for besides its files, and the least that a file does. */
+#define DIRECTORY_BYTES ((size_t)16 << 10)
+#define MIN_FILE_BYTES ((size_t)1 << 10)
+/* A step is short, so that its thread is soon free to push what the reader is waiting for. */
+#define STEP_BYTES ((size_t)128 << 10)
 
-/* The next entry to look at in one directory of the walk's path. */
+/* The next entry to look at in one directory. */
 struct walk_step {
 	struct subtree directory;
 	size_t shard, position;
 };
 
+/* A directory that the reader has yet to reach. */
+struct expected_directory {
+	struct digest checksum;
+	size_t bytes; /* that were prefetched for it */
+};
+
 struct lookahead {
 	struct objects *objects;
 	struct prefetch *prefetch;
-	struct pool *pool;
-	struct task_group task;
-	GArray *steps; /* from the top down. Only the task uses them */
+
+	/* Only the thread that has set is_busy uses these. */
+	GArray *steps;		/* the walk's path, from the top down */
+	struct walk_step files; /* in the last directory of that path */
+	bool has_files;
 
 	pthread_mutex_t mutex;
-	bool is_running, is_stopping;
-	guint window;
-	GArray *ahead; /* the checksums of the directories that the reader has yet to reach */
+	bool is_busy, has_ended;
+	GArray *expected; /* in the order of the walk */
+	size_t bytes_ahead, window_bytes;
 	/* Where the reader has turned up instead, and the top of that version. */
 	const struct directory_location *restart;
 	struct subtree restart_top;
@@ -36,23 +46,17 @@ struct lookahead *lookahead_new(struct filesystem *fs)
 
 	lookahead->objects = store_objects(fs->store);
 	lookahead->prefetch = fs->prefetch;
-	lookahead->pool = pool_new_background(1);
 	lookahead->steps = g_array_new(false, false, sizeof(struct walk_step));
-	lookahead->ahead = g_array_new(false, false, sizeof(struct digest));
+	lookahead->expected = g_array_new(false, false, sizeof(struct expected_directory));
 	pthread_mutex_init(&lookahead->mutex, NULL);
 	return lookahead;
 }
 
 void lookahead_free(struct lookahead *lookahead)
 {
-	pthread_mutex_lock(&lookahead->mutex);
-	lookahead->is_stopping = true;
-	pthread_mutex_unlock(&lookahead->mutex);
-	pool_wait(lookahead->pool, &lookahead->task);
-	pool_free(lookahead->pool);
 	pthread_mutex_destroy(&lookahead->mutex);
 	shared_unref(lookahead->restart);
-	g_array_unref(lookahead->ahead);
+	g_array_unref(lookahead->expected);
 	g_array_unref(lookahead->steps);
 	g_free(lookahead);
 }
@@ -131,86 +135,135 @@ static bool walk_on(struct objects *objects, GArray *steps)
 	return false;
 }
 
-static void prefetch_first_files(struct lookahead *lookahead, const struct walk_step *step)
+/* Reads on in the last directory, and returns how many bytes that counts for. */
+static size_t prefetch_files(struct lookahead *lookahead)
 {
-	SCOPED(shared_release) const struct shard *shard = load_shard(lookahead->objects, step);
+	struct walk_step *files = &lookahead->files;
+	SCOPED(shared_release) const struct shard *shard = load_shard(lookahead->objects, files);
+	size_t bytes = 0;
 
-	for (size_t i = 0, bytes = 0; shard && i < shard_size(shard) && bytes < FIRST_BYTES; i++) {
+	for (; shard && files->position < shard_size(shard); files->position++) {
 		struct entry entry;
 
-		shard_entry(shard, i, &entry);
-		bytes += prefetch_small_file(lookahead->prefetch, &entry);
+		if (bytes >= STEP_BYTES)
+			return bytes;
+		shard_entry(shard, files->position, &entry);
+		if (!prefetch_is_small(&entry))
+			continue;
+		shared_unref(prefetch_small_file(lookahead->prefetch, &entry, true));
+		bytes += MAX(entry.size, MIN_FILE_BYTES);
 	}
+	files->position = 0;
+	lookahead->has_files = ++files->shard < shard_count_for(files->directory.entries);
+	return bytes;
 }
 
-/* Goes one directory further, and returns whether there was one. Drops the mutex meanwhile. */
-static bool advance(struct lookahead *lookahead)
+static void count_bytes(struct lookahead *lookahead, size_t bytes)
+{
+	GArray *expected = lookahead->expected;
+
+	if (expected->len == 0)
+		return;
+	g_array_index(expected, struct expected_directory, expected->len - 1).bytes += bytes;
+	lookahead->bytes_ahead += bytes;
+}
+
+/* Called with the mutex, which it drops meanwhile. */
+static void read_on(struct lookahead *lookahead)
+{
+	size_t bytes;
+
+	pthread_mutex_unlock(&lookahead->mutex);
+	bytes = prefetch_files(lookahead);
+	pthread_mutex_lock(&lookahead->mutex);
+	count_bytes(lookahead, bytes);
+}
+
+/* Goes one directory further. Called with the mutex, which it drops meanwhile. */
+static void advance(struct lookahead *lookahead)
 {
 	SCOPED(shared_release)
 	const struct directory_location *restart = g_steal_pointer(&lookahead->restart);
 	const struct subtree top = lookahead->restart_top;
 	GArray *steps = lookahead->steps;
-	bool has_next;
 
 	pthread_mutex_unlock(&lookahead->mutex);
 	if (restart)
 		walk_to(lookahead->objects, steps, &top, restart->path);
-	has_next = walk_on(lookahead->objects, steps);
-	if (has_next)
-		prefetch_first_files(lookahead, last_step(steps));
+	lookahead->has_files = walk_on(lookahead->objects, steps);
 	pthread_mutex_lock(&lookahead->mutex);
-	if (has_next && !lookahead->restart)
-		g_array_append_val(lookahead->ahead, last_step(steps)->directory.checksum);
-	return has_next || lookahead->restart;
+	if (lookahead->restart)
+		return;
+	lookahead->has_ended = !lookahead->has_files;
+	if (lookahead->has_ended)
+		return;
+	lookahead->files = *last_step(steps);
+	g_array_append_vals(lookahead->expected,
+			    &(struct expected_directory){ lookahead->files.directory.checksum, 0 },
+			    1);
+	count_bytes(lookahead, DIRECTORY_BYTES);
 }
 
-static void get_ahead(void *argument)
+bool lookahead_step(struct lookahead *lookahead)
 {
-	struct lookahead *lookahead = argument;
+	bool has_work;
 
 	pthread_mutex_lock(&lookahead->mutex);
-	while (!lookahead->is_stopping && lookahead->ahead->len < lookahead->window &&
-	       advance(lookahead))
-		continue;
-	lookahead->is_running = false;
+	has_work = !lookahead->is_busy && !lookahead->has_ended &&
+		   lookahead->bytes_ahead < lookahead->window_bytes;
+	if (has_work) {
+		lookahead->is_busy = true;
+		/* Once the reader has reached a directory, its files are left to readahead.c. */
+		if (lookahead->has_files && lookahead->expected->len)
+			read_on(lookahead);
+		else
+			advance(lookahead);
+		lookahead->is_busy = false;
+	}
 	pthread_mutex_unlock(&lookahead->mutex);
+	return has_work;
 }
 
 /* Forgets the directories up to @reached. False if that is not among them, and so none is left. */
-static bool catch_up(GArray *ahead, const struct subtree *reached)
+static bool catch_up(struct lookahead *lookahead, const struct subtree *reached)
 {
+	GArray *expected = lookahead->expected;
 	bool is_expected = false;
 	guint passed = 0;
 
-	while (!is_expected && passed < ahead->len)
-		is_expected = digest_equal(&g_array_index(ahead, struct digest, passed++),
-					   &reached->checksum);
+	for (; !is_expected && passed < expected->len; passed++) {
+		const struct expected_directory *next =
+			&g_array_index(expected, struct expected_directory, passed);
+
+		is_expected = digest_equal(&next->checksum, &reached->checksum);
+		lookahead->bytes_ahead -= next->bytes;
+	}
 	if (passed)
-		g_array_remove_range(ahead, 0, passed);
+		g_array_remove_range(expected, 0, passed);
 	return is_expected;
 }
 
-void lookahead_follow(struct lookahead *lookahead, const struct node *directory)
+bool lookahead_follow(struct lookahead *lookahead, const struct node *directory)
 {
 	const struct node *top = directory;
-	bool is_expected;
+	bool is_due;
 
 	if (directory->location->subtree.entries == 0)
-		return;
+		return false;
 	while (*top->location->path)
 		top = top->parent;
 	pthread_mutex_lock(&lookahead->mutex);
-	is_expected = catch_up(lookahead->ahead, &directory->location->subtree);
-	lookahead->window = is_expected ? MIN(2 * lookahead->window, MAX_WINDOW) : MIN_WINDOW;
-	if (!is_expected) {
+	if (catch_up(lookahead, &directory->location->subtree)) {
+		lookahead->window_bytes = MIN(2 * lookahead->window_bytes, PREFETCH_AHEAD_BYTES);
+	} else {
+		lookahead->window_bytes = MIN_WINDOW_BYTES;
+		lookahead->has_ended = false;
 		shared_unref(lookahead->restart);
 		lookahead->restart = shared_ref(directory->location);
 		lookahead->restart_top = top->location->subtree;
 	}
-	/* Waking the thread is dear, so it works in bursts. */
-	if (!lookahead->is_running && lookahead->ahead->len <= lookahead->window / 2) {
-		lookahead->is_running = true;
-		pool_spawn(lookahead->pool, &lookahead->task, get_ahead, lookahead);
-	}
+	is_due = !lookahead->has_ended &&
+		 lookahead->bytes_ahead + MIN_WINDOW_BYTES / 2 <= lookahead->window_bytes;
 	pthread_mutex_unlock(&lookahead->mutex);
+	return is_due;
 }

@@ -1,6 +1,6 @@
 /*
- * Goes through a version's directories a little ahead of a reader that walks them depth first, and
- * prefetches the first files of each. Safe from any thread.
+ * Goes through a version's directories ahead of a reader that walks them depth first, and
+ * prefetches their small files. Safe from any thread.
  *
  * A file can be pushed only once the kernel has listed its directory, and the reader wants it at
  * once. With this it is decompressed and verified by then, on a CPU that would have been idle.
@@ -11,10 +11,14 @@
 
 struct lookahead;
 
-/* Borrows @fs. Its thread starts when it is first needed. */
+/* Borrows @fs. */
 struct lookahead *lookahead_new(struct filesystem *fs);
-/* Waits for its thread. */
 void lookahead_free(struct lookahead *lookahead);
 
-/* The reader has listed the stored @directory.  */
-void lookahead_follow(struct lookahead *lookahead, const struct node *directory);
+/*
+ * The reader has listed the stored @directory. Returns whether there is enough to do by now to be
+ * worth waking a thread.
+ */
+bool lookahead_follow(struct lookahead *lookahead, const struct node *directory);
+/* Does a little of the work. False if it is far enough ahead, or another thread is at it. */
+bool lookahead_step(struct lookahead *lookahead);

@@ -109,9 +109,14 @@ struct node *node_table_intern(struct node_table *nodes, const struct node *mode
 	return acquire(nodes, model, true);
 }
 
-struct node *node_table_find(struct node_table *nodes, const struct node *model)
+struct node *node_table_find_file(struct node_table *nodes,
+				  const struct directory_location *directory,
+				  const struct entry *file)
 {
-	return acquire(nodes, model, false);
+	SCOPED(buffer_release) struct buffer scratch = BUFFER_INIT;
+	const struct node model = node_file_model(directory, file, &scratch);
+
+	return acquire(nodes, &model, false);
 }
 
 struct node *node_table_find_version(struct node_table *nodes, uint64_t version)

@@ -19,8 +19,10 @@ void node_table_free(struct node_table *nodes);
  */
 struct node *node_table_intern(struct node_table *nodes, const struct node *model);
 
-/* The same, but NULL unless there is one already. */
-struct node *node_table_find(struct node_table *nodes, const struct node *model);
+/* The node of @file in @directory, with one more reference; NULL unless there is one already. */
+struct node *node_table_find_file(struct node_table *nodes,
+				  const struct directory_location *directory,
+				  const struct entry *file);
 /* The same for the top directory of @version. */
 struct node *node_table_find_version(struct node_table *nodes, uint64_t version);
 

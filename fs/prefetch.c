@@ -2,14 +2,13 @@
 
 #include <pthread.h>
 
-#include "store/base/thread_pool.h"
 #include "store/tree/file_content.h"
 
 #define SEGMENT_BYTES ((uint64_t)512 << 10)
 #define SEGMENTS_AHEAD 4
 #define MAX_STREAMS 4
-#define CACHE_BYTES (MAX_STREAMS * (SEGMENTS_AHEAD + 2) * SEGMENT_BYTES)
-#define MAX_THREADS 4
+#define SEGMENT_CACHE_BYTES (MAX_STREAMS * (SEGMENTS_AHEAD + 2) * SEGMENT_BYTES)
+#define FILE_CACHE_BYTES (PREFETCH_AHEAD_BYTES + 4 * PREFETCH_SMALL_FILE_BYTES)
 /* A reader counts as sequential once it has read this much, and has skipped less than it read. */
 #define SEQUENTIAL_BYTES ((uint64_t)2 << 20)
 /* Requests overtake each other, so one within this distance of the last still follows it. */
@@ -23,8 +22,8 @@ struct stream {
 
 struct prefetch {
 	struct objects *objects;
-	struct cache *segments;
-	struct pool *pool;
+	struct cache *segments, *small_files;
+	const struct workers *workers;
 	struct task_group tasks;
 	atomic_uint task_count;
 
@@ -32,19 +31,21 @@ struct prefetch {
 	struct stream streams[MAX_STREAMS]; /* the most recently used first */
 };
 
+/* For one segment of a large file, or all of a small one. */
 struct segment_request {
 	struct prefetch *prefetch;
 	const struct entry *file;
 	uint64_t number;
 };
 
-struct prefetch *prefetch_new(struct objects *objects, unsigned cpus)
+struct prefetch *prefetch_new(struct objects *objects, const struct workers *workers)
 {
 	struct prefetch *prefetch = g_new0(struct prefetch, 1);
 
 	prefetch->objects = objects;
-	prefetch->segments = cache_new(CACHE_BYTES);
-	prefetch->pool = pool_new_background(MIN(cpus, MAX_THREADS));
+	prefetch->segments = cache_new(SEGMENT_CACHE_BYTES);
+	prefetch->small_files = cache_new(FILE_CACHE_BYTES);
+	prefetch->workers = workers;
 	pthread_mutex_init(&prefetch->mutex, NULL);
 	return prefetch;
 }
@@ -53,8 +54,8 @@ void prefetch_free(struct prefetch *prefetch)
 {
 	if (!prefetch)
 		return;
-	pool_wait(prefetch->pool, &prefetch->tasks);
-	pool_free(prefetch->pool);
+	pool_wait(prefetch->workers->pool, &prefetch->tasks);
+	cache_free(prefetch->small_files);
 	cache_free(prefetch->segments);
 	pthread_mutex_destroy(&prefetch->mutex);
 	g_free(prefetch);
@@ -63,13 +64,15 @@ void prefetch_free(struct prefetch *prefetch)
 void prefetch_clear(struct prefetch *prefetch)
 {
 	cache_clear(prefetch->segments);
+	cache_clear(prefetch->small_files);
 }
 
 static int load_segment(void *context, const void **value, struct error *error)
 {
 	const struct segment_request *request = context;
 	const uint64_t offset = request->number * SEGMENT_BYTES;
-	const size_t length = MIN(SEGMENT_BYTES, request->file->size - offset);
+	const uint64_t rest = request->file->size - offset;
+	const size_t length = prefetch_is_small(request->file) ? rest : MIN(rest, SEGMENT_BYTES);
 	SCOPED(shared_release) uint8_t *bytes = shared_new(length);
 	const int rc = content_read(request->prefetch->objects, request->file, offset, bytes,
 				    length, error);
@@ -79,10 +82,15 @@ static int load_segment(void *context, const void **value, struct error *error)
 	return rc;
 }
 
+static struct cache_key segment_key(const struct segment_request *request)
+{
+	return (struct cache_key){ request->file->content.digest, request->number };
+}
+
 /* Returns a reference, or NULL if the segment cannot be read. */
 static const void *get_segment(struct segment_request *request)
 {
-	const struct cache_key key = { request->file->content.digest, request->number };
+	const struct cache_key key = segment_key(request);
 	const void *segment = NULL;
 	struct error ignored;
 
@@ -112,7 +120,7 @@ static void request_ahead(struct prefetch *prefetch, struct stream *stream,
 							 stream->next_segment };
 
 		prefetch->task_count++;
-		pool_spawn(prefetch->pool, &prefetch->tasks, run_request,
+		pool_spawn(prefetch->workers->pool, &prefetch->tasks, run_request,
 			   g_memdup2(&request, sizeof(request)));
 	}
 }
@@ -157,27 +165,65 @@ static bool note_read(struct prefetch *prefetch, const struct node *file, uint64
 	return is_sequential;
 }
 
-bool prefetch_read(struct prefetch *prefetch, const struct node *file, uint64_t offset,
-		   size_t length, struct prefetched *out)
+/* Works on the following segments, rather than sleep while a worker finishes this one. */
+static const void *await_segment(struct segment_request *request)
 {
-	if (file->entry->size <= SEQUENTIAL_BYTES || length == 0 || length > SEGMENT_BYTES ||
-	    !note_read(prefetch, file, offset, length))
-		return false;
+	const struct cache_key key = segment_key(request);
+	struct prefetch *prefetch = request->prefetch;
+	const void *segment;
+
+	while (!(segment = cache_peek(prefetch->segments, &key))) {
+		if (!prefetch->workers->want_help ||
+		    !pool_help(prefetch->workers->pool, &prefetch->tasks))
+			return get_segment(request);
+	}
+	return segment;
+}
+
+static bool read_segments(struct prefetch *prefetch, const struct entry *file, uint64_t offset,
+			  size_t length, struct prefetched *out)
+{
 	for (size_t i = 0; length > 0; i++) {
+		struct segment_request request = { prefetch, file, offset / SEGMENT_BYTES };
+		const struct cache_key key = segment_key(&request);
 		const size_t skip = offset % SEGMENT_BYTES,
 			     part = MIN(length, SEGMENT_BYTES - skip);
-		const uint8_t *segment = get_segment(
-			&(struct segment_request){ prefetch, file->entry, offset / SEGMENT_BYTES });
+		const uint8_t *segment = out->segments[i] = await_segment(&request);
 
-		out->segments[i] = segment;
 		/* Two entries can name the same content and disagree on its size. */
 		if (!segment || shared_span(segment).size < skip + part)
 			return false;
+		if (shared_span(segment).size == skip + part)
+			cache_forget(prefetch->segments, &key);
 		out->pieces[i] = span_of(segment + skip, part);
 		offset += part;
 		length -= part;
 	}
 	return true;
+}
+
+static bool read_small_file(struct prefetch *prefetch, const struct entry *file, uint64_t offset,
+			    size_t length, bool wants_all, struct prefetched *out)
+{
+	const uint8_t *bytes = out->segments[0] = prefetch_small_file(prefetch, file, wants_all);
+
+	if (!bytes)
+		return false;
+	out->pieces[0] = span_of(bytes + offset, length);
+	if (offset + length == file->size)
+		prefetch_forget(prefetch, file);
+	return true;
+}
+
+bool prefetch_read(struct prefetch *prefetch, const struct node *file, uint64_t offset,
+		   size_t length, bool wants_all, struct prefetched *out)
+{
+	if (length == 0 || length > SEGMENT_BYTES)
+		return false;
+	if (prefetch_is_small(file->entry))
+		return read_small_file(prefetch, file->entry, offset, length, wants_all, out);
+	return file->entry->size > SEQUENTIAL_BYTES && note_read(prefetch, file, offset, length) &&
+	       read_segments(prefetch, file->entry, offset, length, out);
 }
 
 void prefetched_release(struct prefetched *prefetched)
@@ -186,21 +232,33 @@ void prefetched_release(struct prefetched *prefetched)
 		shared_unref(prefetched->segments[i]);
 }
 
-size_t prefetch_small_file(struct prefetch *prefetch, const struct entry *file)
+bool prefetch_is_small(const struct entry *entry)
 {
-	if (!S_ISREG(file->mode) || file->size == 0 || file->size > SEGMENT_BYTES)
-		return 0;
-	shared_unref(get_segment(&(struct segment_request){ prefetch, file, 0 }));
-	return file->size;
+	return S_ISREG(entry->mode) && entry->size > 0 && entry->size <= PREFETCH_SMALL_FILE_BYTES;
 }
 
-const void *prefetch_take(struct prefetch *prefetch, const struct entry *file)
+/* The size is part of it, as two entries can name the same content and disagree on that. */
+static struct cache_key small_file_key(const struct entry *file)
 {
-	const struct cache_key key = { file->content.digest, 0 };
-	SCOPED(shared_release) const void *bytes = cache_peek(prefetch->segments, &key);
+	return (struct cache_key){ file->content.digest, file->size };
+}
 
-	if (!bytes || shared_span(bytes).size != file->size)
-		return NULL;
-	cache_forget(prefetch->segments, &key);
-	return g_steal_pointer(&bytes);
+const void *prefetch_small_file(struct prefetch *prefetch, const struct entry *file, bool may_read)
+{
+	const struct cache_key key = small_file_key(file);
+	const void *bytes = NULL;
+	struct error ignored;
+
+	if (!may_read)
+		return cache_peek(prefetch->small_files, &key);
+	cache_get(prefetch->small_files, &key, load_segment,
+		  &(struct segment_request){ prefetch, file, 0 }, &bytes, &ignored);
+	return bytes;
+}
+
+void prefetch_forget(struct prefetch *prefetch, const struct entry *file)
+{
+	const struct cache_key key = small_file_key(file);
+
+	cache_forget(prefetch->small_files, &key);
 }

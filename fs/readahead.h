@@ -5,7 +5,7 @@
  * Such a reader takes a cached file faster than we can push the next, so it would catch up and send
  * a READ for every file. Files are therefore pushed in batches, from the last to the first. The
  * READ that catches up is answered only when the file after it has been pushed, and by then the
- * rest of that batch is in the cache too.
+ * rest of that batch is in the cache too. Meanwhile its handler helps with the work; see workers.h.
  */
 #pragma once
 
@@ -15,7 +15,7 @@
 
 struct readahead;
 
-/* Borrows both arguments. Threads start when they are first needed. */
+/* Borrows both arguments. */
 struct readahead *readahead_new(struct fuse_session *fuse, struct filesystem *fs);
 /*
  * Ends all pushing. Requests must still be answered meanwhile, as a push can wait for a READ. This
@@ -25,12 +25,10 @@ void readahead_stop(struct readahead *readahead);
 void readahead_free(struct readahead *readahead);
 
 /*
- * Notes that @file is being read from its start. Returns the next file, with a reference, or NULL.
- * Give that to readahead_wait() before replying.
+ * Notes that @file is being read from its start, and returns whether the reader goes in listing
+ * order. If so, it first gives the next file a few milliseconds to be pushed.
  */
-struct node *readahead_note_read(struct readahead *readahead, struct node *file);
-/* Waits a few milliseconds at most for @next to be pushed, and releases it. Accepts NULL. */
-void readahead_wait(struct readahead *readahead, struct node *next);
+bool readahead_note_read(struct readahead *readahead, struct node *file);
 
 /* The kernel has a node for every name in the stored @directory. Call it before the last reply. */
 void readahead_note_listing(struct readahead *readahead, const struct node *directory);

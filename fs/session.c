@@ -185,12 +185,13 @@ static void on_open(fuse_req_t request, fuse_ino_t id G_GNUC_UNUSED,
 
 /* Returns false, without replying, unless the bytes were prefetched. */
 static bool reply_prefetched(fuse_req_t request, const struct node *file, uint64_t offset,
-			     size_t length)
+			     size_t length, bool wants_all)
 {
 	SCOPED(prefetched_release) struct prefetched found = { 0 };
 	const struct span *pieces = found.pieces;
 
-	if (!prefetch_read(filesystem_of(request)->prefetch, file, offset, length, &found))
+	if (!prefetch_read(filesystem_of(request)->prefetch, file, offset, length, wants_all,
+			   &found))
 		return false;
 	fuse_reply_iov(request,
 		       (const struct iovec[]){ { (void *)pieces[0].data, pieces[0].size },
@@ -201,15 +202,11 @@ static bool reply_prefetched(fuse_req_t request, const struct node *file, uint64
 
 static void reply_read(fuse_req_t request, struct node *file, uint64_t offset, size_t length)
 {
-	struct session *session = session_of(request);
+	struct objects *objects = store_objects(filesystem_of(request)->store);
 	g_autofree uint8_t *bytes = g_malloc(length);
-	struct node *next = offset == 0 ? readahead_note_read(session->readahead, file) : NULL;
 	struct error error;
-	const int rc = content_read(store_objects(session->fs->store), file->entry, offset, bytes,
-				    length, &error);
 
-	readahead_wait(session->readahead, next);
-	if (rc < 0)
+	if (content_read(objects, file->entry, offset, bytes, length, &error) < 0)
 		reply_failure(request, file, NULL, &error);
 	else
 		fuse_reply_buf(request, (const char *)bytes, length);
@@ -222,9 +219,11 @@ static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t start,
 	struct node *node = node_of(request, id);
 	const uint64_t offset = MIN((uint64_t)start, node->entry->size);
 	const size_t length = MIN(size, node->entry->size - offset);
+	bool wants_all;
 
 	session->reads++;
-	if (!reply_prefetched(request, node, offset, length))
+	wants_all = offset == 0 && readahead_note_read(session->readahead, node);
+	if (!reply_prefetched(request, node, offset, length, wants_all))
 		reply_read(request, node, offset, length);
 }
 

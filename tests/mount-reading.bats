@@ -10,12 +10,13 @@ has_had_a_read() { (($(reads) > 0)); }
 bytes_read_by() { awk '$1 == "rchar:" { print $2 }' "/proc/$1/io"; }
 has_read() { (($(bytes_read_by "$1") >= $2)); }
 is_stopped() { [[ $(ps -Lo state= -p "$1" | sort -u) == T ]]; }
+is_idle() { [[ $(ps -Lo state= -p "$1" | sort -u) == S ]]; }
 waits_for_disk() { grep -qE 'request_wait_answer|fuse_simple_request' "/proc/$daemon/task/"*/wchan; }
 data_packs() { find "$store/packs" -name '*.data' -printf '%f\n' | sort; }
 
-# Mounts the store $1 on $2 in the foreground, and leaves the process id in $daemon.
+# Mounts the store $1 on $2 in the foreground, with any further options. Sets $daemon.
 start_daemon() {
-	background varve mount "$1" "$2" -f
+	background varve mount "$@" -f
 	daemon=$!
 	eventually test -e "$2/v1"
 }
@@ -58,7 +59,7 @@ stall_newest_pack() {
 }
 resume_disk() { kill -CONT "$disk"; }
 
-# v2 has the files of v1 and c/stalled, which is too large to be prefetched. v3 lacks c/f.
+# v2 has the files of v1 and c/stalled. v3 lacks c/f.
 make_versions_with_a_stalled_file() {
 	make_tree
 	data_packs >older-packs
@@ -107,9 +108,52 @@ make_versions_with_a_stalled_file() {
 
 @test "a listing does not wait for the data of its files" {
 	make_versions_with_a_stalled_file
-	walk_until_c_is_prefetched v2
+	start_walk v2
+	ls "$mnt/v2/b"
+	eventually waits_for_disk
 	[[ $(timeout 60 ls "$mnt/v2/c" | xargs) == "f stalled" ]]
 	resume_disk
+}
+
+@test "a long walk has whole directories read ahead, and the daemon keeps near it" {
+	local step
+	make_tree
+	for step in b{1..4}; do mkdir "$src/$step" && touch "$src/$step/empty"; done
+	head -c 40M /dev/urandom | split -b 256K - "$src/c/"
+	snapshot
+	start_walk v2
+	before=$(bytes_read_by "$daemon")
+	for step in b b{1..4}; do ls "$mnt/v2/$step"; done
+	eventually has_read "$daemon" $((before + (7 << 20)))
+	eventually is_idle "$daemon"
+	(($(bytes_read_by "$daemon") < before + (12 << 20)))
+}
+
+@test "a look at the start of each large file reads no more of it" {
+	head -c 48M /dev/urandom | split -b 4M - "$src/"
+	snapshot
+	start_daemon "$store" "$mnt"
+	before=$(bytes_read_by "$daemon")
+	timeout 60 head -qc 100 "$mnt"/v1/* | cmp - <(head -qc 100 "$src"/*)
+	eventually is_idle "$daemon"
+	(($(bytes_read_by "$daemon") < before + (8 << 20)))
+}
+
+@test "large files, equal ones too, read right side by side with any number of threads" {
+	local threads name reader readers
+	head -c 9999999 /dev/urandom | tee "$src"/{a,b} >"$src/c"
+	for name in d e f; do head -c 7M /dev/urandom >"$src/$name"; done
+	snapshot
+	for threads in 1 2 8; do
+		start_daemon "$store" "$mnt" -j "$threads"
+		readers=()
+		for name in {a..f}; do
+			timeout 200 cmp "$src/$name" "$mnt/v1/$name" 3>&- &
+			readers+=($!)
+		done
+		for reader in "${readers[@]}"; do wait "$reader"; done
+		varve unmount "$mnt"
+	done
 }
 
 @test "several walks at once get every byte, also of split, empty and equal directories" {

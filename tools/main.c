@@ -1,4 +1,3 @@
-#include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -6,6 +5,7 @@
 
 #include "config.h"
 #include "store/base/current_job.h"
+#include "store/base/heap.h"
 #include "tools/cli/help.h"
 #include "tools/cli/hints.h"
 #include "tools/cli/output.h"
@@ -36,13 +36,8 @@ static void prepare_process(void)
 	pthread_attr_setstacksize(&attributes, POOL_STACK_BYTES);
 	pthread_setattr_default_np(&attributes);
 	pthread_attr_destroy(&attributes);
-	/* Blocks and packs come and go by the thousand; memory that is kept needs no new page
-	 * faults. */
-	mallopt(M_MMAP_THRESHOLD, 16 << 20);
-	mallopt(M_TRIM_THRESHOLD, 32 << 20);
-	mallopt(M_TOP_PAD, 4 << 20);
-	/* Cached blocks pass between threads, and each further arena would keep its own peak. */
-	mallopt(M_ARENA_MAX, (int)pool_available_cpus());
+	heap_configure(pool_available_cpus());
+	heap_prefer_huge_pages();
 	/* A limit on file sizes is then an error like a full disk. */
 	signal(SIGXFSZ, SIG_IGN);
 	/* A closed pipe ends a listing quietly, even if our parent ignores the signal. */

@@ -3,10 +3,8 @@
 #include <glib.h>
 #include <stdalign.h>
 #include <stdatomic.h>
-#include <stdlib.h>
-#include <sys/mman.h>
 
-#define HUGE_PAGE_BYTES ((size_t)2 << 20)
+#include "store/base/heap.h"
 
 struct header {
 	alignas(max_align_t) atomic_size_t references;
@@ -18,24 +16,9 @@ static struct header *header_of(const void *block)
 	return (struct header *)block - 1;
 }
 
-/*
- * Faulting in a large block 4 KiB at a time takes several times as long as decompressing into it,
- * so it asks for huge pages: the nearest whole number of them.
- */
-static void *allocate(size_t size)
-{
-	const size_t huge_bytes = (size + HUGE_PAGE_BYTES / 2) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
-	void *memory;
-
-	if (huge_bytes == 0 || posix_memalign(&memory, HUGE_PAGE_BYTES, MAX(size, huge_bytes)) != 0)
-		return g_malloc(size);
-	madvise(memory, huge_bytes, MADV_HUGEPAGE);
-	return memory;
-}
-
 void *shared_new(size_t size)
 {
-	struct header *header = allocate(sizeof(*header) + size);
+	struct header *header = heap_allocate(sizeof(*header) + size);
 
 	atomic_init(&header->references, 1);
 	header->size = size;

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "store/base/current_job.h"
+#include "store/base/heap.h"
 
 struct pool_task {
 	GList link;
@@ -21,7 +22,7 @@ struct pool {
 	pthread_cond_t changed;
 	GQueue groups; /* those with queued tasks, oldest first */
 	unsigned threads, started, numbered, sleeping;
-	bool stopping, is_background;
+	bool stopping;
 	pthread_t workers[];
 };
 
@@ -60,8 +61,7 @@ static void *work(void *argument)
 {
 	struct pool *pool = argument;
 
-	if (pool->is_background && sched_getscheduler(0) == SCHED_OTHER)
-		sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){ 0 });
+	heap_prefer_huge_pages();
 	pthread_mutex_lock(&pool->mutex);
 	thread_number = ++pool->numbered;
 	while (!pool->stopping) {
@@ -97,14 +97,6 @@ struct pool *pool_new(unsigned threads)
 	pthread_mutex_init(&pool->mutex, NULL);
 	pthread_cond_init(&pool->changed, NULL);
 	pool->threads = MAX(threads, 1);
-	return pool;
-}
-
-struct pool *pool_new_background(unsigned threads)
-{
-	struct pool *pool = pool_new(threads + 1);
-
-	pool->is_background = true;
 	return pool;
 }
 
@@ -162,6 +154,18 @@ static struct task_group *group_to_help(struct pool *pool, struct task_group *aw
 			return group;
 	}
 	return NULL;
+}
+
+bool pool_help(struct pool *pool, struct task_group *group)
+{
+	bool has_task;
+
+	pthread_mutex_lock(&pool->mutex);
+	has_task = !g_queue_is_empty(&group->queued);
+	if (has_task)
+		run_next(pool, group);
+	pthread_mutex_unlock(&pool->mutex);
+	return has_task;
 }
 
 void pool_wait(struct pool *pool, struct task_group *group)

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <glib.h>
+#include <stdbool.h>
 
 /* Tasks recurse as deep as the tree that they walk. Untouched stack costs no memory. */
 #define POOL_STACK_BYTES ((size_t)64 << 20)
@@ -21,17 +22,14 @@ struct task_group {
 
 /* @threads counts the caller: with 1, each task runs in pool_wait(). Threads start on demand. */
 struct pool *pool_new(unsigned threads);
-/*
- * A pool of @threads besides its caller, for work that no one waits for yet. Waking one of them
- * does not preempt the thread that woke it.
- */
-struct pool *pool_new_background(unsigned threads);
 void pool_free(struct pool *pool);
 unsigned pool_threads(const struct pool *pool);
 
 /* A group's tasks start in the order in which they were spawned. */
 void pool_spawn(struct pool *pool, struct task_group *group, void (*run)(void *), void *argument);
 void pool_wait(struct pool *pool, struct task_group *group);
+/* Runs the next task of @group on this thread. Returns false if all of them have started. */
+bool pool_help(struct pool *pool, struct task_group *group);
 
 /* The calling thread's number in its pool, from 1; 0 for any other thread. */
 unsigned pool_thread_number(void);

@@ -38,12 +38,6 @@ struct pack_source volumes_unmended_pack_source(struct volumes *volumes, uint32_
 	return (struct pack_source){ *pack, volume, get_unmended, volumes };
 }
 
-/* A remote's folder may be on a network, whatever it looks like. */
-static bool is_far(const struct volume *volume)
-{
-	return !volume || volume->is_borrowed || volume->place->capabilities.has_latency;
-}
-
 static int get_through_cache(const struct pack_source *source, uint64_t offset, size_t length,
 			     struct buffer *out, struct error *error)
 {
@@ -59,7 +53,7 @@ static int get_through_cache(const struct pack_source *source, uint64_t offset, 
 		return place_get_mended(volume->place, pack_path(&source->name).text, offset,
 					length, out, error);
 	}
-	if (!is_far(volume))
+	if (!volume_is_far(volume))
 		return volume_get(volume, pack_path(&source->name).text, offset, length, out,
 				  error);
 	part.block.offset = (uint32_t)offset;
@@ -79,7 +73,7 @@ void volumes_order_locations(struct volumes *volumes, struct object_location *lo
 	for (size_t i = 0, near = 0; count > 1 && i < count; i++) {
 		const struct object_location location = locations[i];
 
-		if (is_far(volumes_find(volumes, location.volume)))
+		if (volume_is_far(volumes_find(volumes, location.volume)))
 			continue;
 		memmove(&locations[near + 1], &locations[near], (i - near) * sizeof(location));
 		locations[near++] = location;
@@ -88,6 +82,6 @@ void volumes_order_locations(struct volumes *volumes, struct object_location *lo
 
 void volumes_distrust_block(struct volumes *volumes, const struct object_location *location)
 {
-	if (is_far(volumes_find(volumes, location->volume)))
+	if (volume_is_far(volumes_find(volumes, location->volume)))
 		disk_cache_forget(volumes_disk_cache(volumes), location);
 }

@@ -334,3 +334,8 @@ bool volume_space(struct volume *volume, struct volume_space *space)
 					disk.free_bytes - MIN(disk.free_bytes, headroom) };
 	return true;
 }
+
+bool volume_is_far(const struct volume *volume)
+{
+	return !volume || volume->is_borrowed || volume->place->capabilities.has_latency;
+}

@@ -88,3 +88,6 @@ struct volume_space {
 
 /* False, and no limit, if there is no telling, as on S3. */
 bool volume_space(struct volume *volume, struct volume_space *space);
+
+/* Whether reads may have to cross a network, as those of any remote may. True for NULL. */
+bool volume_is_far(const struct volume *volume);

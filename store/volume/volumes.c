@@ -175,6 +175,17 @@ GPtrArray *volumes_own(struct volumes *volumes)
 	return own;
 }
 
+bool volumes_any_far(struct volumes *volumes)
+{
+	bool has_any = false;
+
+	pthread_mutex_lock(&volumes->mutex);
+	for (guint i = 0; i < volumes->current->len; i++)
+		has_any = has_any || volume_is_far(volumes->current->pdata[i]);
+	pthread_mutex_unlock(&volumes->mutex);
+	return has_any;
+}
+
 int volumes_require(struct volumes *volumes, uint32_t id, struct volume **volume,
 		    struct error *error)
 {

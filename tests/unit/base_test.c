@@ -201,6 +201,30 @@ static void tasks_that_wait_for_tasks_finish_on_any_number_of_threads(void **sta
 	}
 }
 
+static void count_run(void *runs)
+{
+	++*(unsigned *)runs;
+}
+
+static void a_helper_runs_one_task_at_a_time_and_only_of_its_group(void **state G_GNUC_UNUSED)
+{
+	struct task_group ours = { 0 }, theirs = { 0 };
+	unsigned our_runs = 0, their_runs = 0;
+	struct pool *pool = pool_new(1);
+
+	pool_spawn(pool, &theirs, count_run, &their_runs);
+	pool_spawn(pool, &ours, count_run, &our_runs);
+	pool_spawn(pool, &ours, count_run, &our_runs);
+	for (unsigned i = 1; i <= 2; i++) {
+		assert_true(pool_help(pool, &ours));
+		assert_int_equal(our_runs, i);
+	}
+	assert_false(pool_help(pool, &ours));
+	assert_int_equal(their_runs, 0);
+	pool_wait(pool, &theirs);
+	pool_free(pool);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -211,6 +235,7 @@ int main(void)
 		cmocka_unit_test(a_cache_grows_only_for_what_is_wanted_again),
 		cmocka_unit_test(a_value_that_was_loading_during_a_clear_is_not_kept),
 		cmocka_unit_test(tasks_that_wait_for_tasks_finish_on_any_number_of_threads),
+		cmocka_unit_test(a_helper_runs_one_task_at_a_time_and_only_of_its_group),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
