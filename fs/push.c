@@ -38,8 +38,7 @@ static bool change_state(struct node *file, enum readahead_state from, enum read
 	return atomic_compare_exchange_strong(&file->readahead_state, &from, to);
 }
 
-bool push_batch_fill(struct filesystem *fs, struct push_cursor *cursor, bool only_prefetched,
-		     struct push_batch *batch)
+bool push_batch_fill(struct filesystem *fs, struct push_cursor *cursor, struct push_batch *batch)
 {
 	const struct subtree *directory = &cursor->location->subtree;
 	SCOPED(shared_release) const struct shard *shard = NULL;
@@ -54,14 +53,14 @@ bool push_batch_fill(struct filesystem *fs, struct push_cursor *cursor, bool onl
 		struct entry entry;
 		struct node *file;
 
-		if (batch->count == PUSH_BATCH_FILES || batch->bytes >= BATCH_BYTES ||
+		if (batch->count == batch->max_files || batch->bytes >= BATCH_BYTES ||
 		    cursor->bytes_left <= 0)
 			return cursor->bytes_left > 0;
 		shard_entry(shard, cursor->position, &entry);
 		if (!prefetch_is_small(&entry))
 			continue;
 		content = prefetch_small_file(fs->prefetch, &entry, false);
-		if (!content && only_prefetched)
+		if (!content && batch->only_prefetched)
 			return true;
 		cursor->bytes_left -= (int64_t)MAX(entry.size, PAGE_BYTES);
 		file = node_table_find_file(fs->nodes, cursor->location, &entry);
@@ -92,7 +91,7 @@ static void push_file(struct filesystem *fs, struct fuse_session *fuse, struct n
 		fuse_lowlevel_notify_inval_inode(fuse, node_id(file), 0, 0);
 }
 
-/* Reads them first to last, as they lie in the packs. readahead.h says why it pushes backwards. */
+/* It reads them all first, so that the pushes then follow each other faster than a reader does. */
 void push_batch_send(struct filesystem *fs, struct fuse_session *fuse, struct push_batch *batch)
 {
 	for (size_t i = 0; i < batch->count; i++) {
@@ -101,7 +100,7 @@ void push_batch_send(struct filesystem *fs, struct fuse_session *fuse, struct pu
 		if (!batch->contents[i] && file->readahead_state == READAHEAD_CLAIMED)
 			batch->contents[i] = prefetch_small_file(fs->prefetch, file->entry, true);
 	}
-	for (size_t i = batch->count; i-- > 0;) {
+	for (size_t i = 0; i < batch->count; i++) {
 		struct node *file = batch->files[i];
 
 		if (batch->contents[i])

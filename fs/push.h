@@ -17,8 +17,11 @@ struct push_cursor {
 	int64_t bytes_left;
 };
 
-/* Starts as { 0 }. */
+/* Starts with only its first two fields set. */
 struct push_batch {
+	size_t max_files;     /* PUSH_BATCH_FILES at most */
+	bool only_prefetched; /* it ends before a file that would have to be read */
+
 	struct node *files[PUSH_BATCH_FILES];
 	const void *contents[PUSH_BATCH_FILES]; /* shared blocks; NULL until they are read */
 	size_t count, bytes;
@@ -28,12 +31,8 @@ struct push_batch {
 /* Whether this kernel can be given files at all. */
 bool push_is_safe(void);
 
-/*
- * Claims the next files at @cursor, which the kernel must know; with @only_prefetched, it stops at
- * one that would have to be read. Returns whether the cursor has more to do.
- */
-bool push_batch_fill(struct filesystem *fs, struct push_cursor *cursor, bool only_prefetched,
-		     struct push_batch *batch);
+/* Claims the next files at @cursor. Returns whether the cursor has more to do. */
+bool push_batch_fill(struct filesystem *fs, struct push_cursor *cursor, struct push_batch *batch);
 
 /*
  * Reads and pushes the files of @batch, and releases them. One that cannot be read is skipped: the

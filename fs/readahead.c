@@ -13,6 +13,8 @@
 #define AHEAD_BYTES ((int64_t)8 << 20)
 #define MAX_CURSORS 32
 #define MAX_WAIT_US 3000
+/* A reader is busy with so many files for about as long as a worker takes to wake. */
+#define FIRST_FILES 6
 
 struct readahead {
 	struct fuse_session *fuse;
@@ -53,14 +55,14 @@ static bool do_some_work(struct readahead *readahead)
 {
 	struct push_cursor *cursor = g_queue_peek_head(&readahead->cursors);
 	const bool has_cursor = cursor != NULL;
-	struct push_batch batch = { 0 };
+	struct push_batch batch = { .max_files = PUSH_BATCH_FILES };
 	bool has_worked;
 
 	if (!should_push(readahead)) {
 		g_queue_clear_full(&readahead->cursors, cursor_free);
 		return false;
 	}
-	if (has_cursor && !push_batch_fill(readahead->fs, cursor, false, &batch))
+	if (has_cursor && !push_batch_fill(readahead->fs, cursor, &batch))
 		cursor_free(g_queue_pop_head(&readahead->cursors));
 	pthread_mutex_unlock(&readahead->mutex);
 	push_batch_send(readahead->fs, readahead->fuse, &batch);
@@ -213,7 +215,7 @@ bool readahead_note_read(struct readahead *readahead, struct node *file)
 void readahead_note_listing(struct readahead *readahead, const struct node *directory)
 {
 	struct push_cursor cursor = { directory->location, 0, 0, AHEAD_BYTES };
-	struct push_batch batch = { 0 };
+	struct push_batch batch = { .max_files = FIRST_FILES, .only_prefetched = true };
 
 	pthread_mutex_lock(&readahead->mutex);
 	if (++readahead->listings > MAX_IDLE_LISTINGS)
@@ -222,7 +224,7 @@ void readahead_note_listing(struct readahead *readahead, const struct node *dire
 		if (lookahead_follow(readahead->lookahead, directory))
 			wake_workers(readahead);
 		if (readahead->is_handler_working ||
-		    push_batch_fill(readahead->fs, &cursor, true, &batch))
+		    push_batch_fill(readahead->fs, &cursor, &batch))
 			start_cursor(readahead, &cursor);
 	}
 	if (batch.count) {

@@ -2,10 +2,10 @@
  * Pushes files into the kernel's page cache ahead of a reader that takes them in listing order, as
  * tar, cp and grep do, which saves a round trip for each. Safe from any thread.
  *
- * Such a reader takes a cached file faster than we can push the next, so it would catch up and send
- * a READ for every file. Files are therefore pushed in batches, from the last to the first. The
- * READ that catches up is answered only when the file after it has been pushed, and by then the
- * rest of that batch is in the cache too. Meanwhile its handler helps with the work; see workers.h.
+ * Such a reader takes a cached file faster than we can read the next, so it would catch up and send
+ * a READ for every file. Files are therefore read and pushed in batches. The READ that catches up
+ * is answered only when the file after it has been pushed, and by then the rest of that batch is on
+ * its way. Meanwhile its handler helps with the work; see workers.h.
  */
 #pragma once
 

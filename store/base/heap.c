@@ -13,6 +13,8 @@
 #define GROWTH_BYTES (4 << 20)
 /* With room to align it, this must still come from a heap. */
 #define ADVISED_BYTES (HEAP_BLOCK_BYTES - 2 * HUGE_PAGE_BYTES)
+/* A heap that grows soon passes the part that has the advice. */
+#define ALLOCATIONS_PER_ADVICE 256
 
 void heap_configure(unsigned cpus)
 {
@@ -36,7 +38,11 @@ void heap_prefer_huge_pages(void)
 void *heap_allocate(size_t size)
 {
 	const size_t huge_bytes = (size + HUGE_PAGE_BYTES / 2) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
+	static _Thread_local unsigned allocations;
 	void *memory;
+
+	if (++allocations % ALLOCATIONS_PER_ADVICE == 0)
+		heap_prefer_huge_pages();
 
 	if (huge_bytes == 0 || posix_memalign(&memory, HUGE_PAGE_BYTES, MAX(size, huge_bytes)) != 0)
 		return g_malloc(size);
