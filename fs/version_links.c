@@ -34,13 +34,15 @@ static void fall_back_to_readable(struct filesystem *fs, uint64_t *number,
 	while (catalog_version_before(store_catalog(fs->store), older, 1, &older, &error) == 0 &&
 	       older && check_top(fs->store, older, &error) < 0)
 		continue;
-	older = older ? older : *number;
 	if (atomic_exchange(&fs->damaged_version, *number) != *number)
 		job_warn(fs->job,
-			 "WARNING: v%" PRIu64 " is damaged (%s); current is v%" PRIu64
+			 "WARNING: v%" PRIu64 " is damaged (%s); current %s v%" PRIu64
 			 "; run 'varve verify'",
-			 *number, damage->message, older);
-	*number = older;
+			 *number, damage->message,
+			 older ? "is" : "finds no whole version, and stays",
+			 older ? older : *number);
+	if (older)
+		*number = older;
 }
 
 int version_links_current(struct filesystem *fs, uint64_t *number, struct error *error)

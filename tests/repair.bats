@@ -141,15 +141,49 @@ print(open(sys.argv[1], "rb").read().index(open(sys.argv[2], "rb").read(32)))' "
 	compgen -G "$store/damaged/${pack##*/}.*"
 	lose_catalog
 	run -4 repair
-	[[ $(varve snapshot "$store" "$src") == v2 ]]
+	[[ $(varve snapshot "$store" "$src" 2>notice) == v2 ]]
+	grep 'nothing has changed since v2, but the store lacked some data' notice
 	verifies
 	restores_as v1 "$work/v1"
+}
+
+@test "a new file does not rest on a stored copy that is flipped, cut short or gone" {
+	local harm first
+	for harm in flip cut delete; do
+		noise "$harm" 900000 >"$src/$harm"
+		first=$(varve snapshot "$store" "$src" -j 1)
+		pack=$(newest_pack data)
+		case $harm in
+		flip) flip_byte "$pack" 500000 ;;
+		cut) truncate -s 500000 "$pack" ;;
+		delete) rm "$pack" ;;
+		esac
+		cp "$src/$harm" "$src/$harm.copy"
+		varve snapshot "$store" "$src" -j 1 2>warnings
+		grep "stored again; run 'varve verify --repair'" warnings
+		varve cat "$store" current "$harm.copy" | cmp - "$src/$harm"
+		varve cat "$store" "$first" "$harm" | cmp - "$src/$harm"
+		repair
+	done
+}
+
+@test "--rehash finds damage beyond what a snapshot reads back by itself, and heals it" {
+	head -c 80M /dev/urandom >"$src/large"
+	snapshot -j 1
+	rm "$(newest_pack data)"
+	touch "$src/large"
+	varve snapshot "$store" "$src" -j 1 2>warnings
+	run -1 grep 'stored again' warnings
+	varve snapshot "$store" "$src" --rehash 2>warnings
+	grep 'stored again' warnings
+	varve cat "$store" v1 large | cmp - "$src/large"
 }
 
 @test "the next snapshot heals lost shards" {
 	publish a/b/file one
 	rm "$store"/packs/*.meta
 	run -4 repair
+	[[ $output == *"1 path cannot be read, counting a directory with all its files as one"* ]]
 	[[ $(varve snapshot "$store" "$src") == v1 ]]
 	verifies
 }

@@ -5,6 +5,7 @@
 
 #include "store/catalog/erased.h"
 #include "store/volume/pack_sources.h"
+#include "store/volume/volume.h"
 
 #define FIRST_CACHE_BYTES ((size_t)1 << 20)
 #define BLOCK_CACHE_BYTES ((size_t)16 << 20)
@@ -275,4 +276,23 @@ int objects_read_into(struct objects *objects, const struct digest *id, uint8_t 
 		      struct error *error)
 {
 	return read_object(objects, id, &(struct destination){ .fixed = out, .size = size }, error);
+}
+
+int objects_check_near(struct objects *objects, const struct digest *id, struct error *error)
+{
+	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
+	struct object_location locations[MAX_LOCATIONS];
+	size_t count, near = 0;
+	const int rc =
+		catalog_locate(objects->catalog, id, locations, MAX_LOCATIONS, &count, error);
+
+	if (rc < 0)
+		return rc;
+	for (size_t i = 0; i < count; i++) {
+		if (!volume_is_far(volumes_find(objects->volumes, locations[i].volume)))
+			locations[near++] = locations[i];
+	}
+	return near == 0 ? 0
+			 : read_any_copy(objects, id, locations, near,
+					 &(struct destination){ .growing = &bytes }, error);
 }

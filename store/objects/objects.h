@@ -26,6 +26,9 @@ int objects_read(struct objects *objects, const struct digest *id, struct buffer
 int objects_read_into(struct objects *objects, const struct digest *id, uint8_t *out, size_t size,
 		      struct error *error);
 
+/* Fails as a read would if @id has copies on volumes that are not far, and none of those reads. */
+int objects_check_near(struct objects *objects, const struct digest *id, struct error *error);
+
 /* Whether any chunk is erased, and whether @id is. In a store with none they cost no query. */
 int objects_any_erased(struct objects *objects, bool *has_any, struct error *error);
 int objects_is_erased(struct objects *objects, const struct digest *id, bool *is_erased,

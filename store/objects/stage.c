@@ -13,7 +13,8 @@ struct stage {
 	struct catalog *catalog, *transaction;
 	struct stage_options options;
 	struct pack_writer *packs; /* NULL in a dry stage */
-	atomic_bool keeps_readable, distrusts_metadata;
+	atomic_bool keeps_readable, distrusts_metadata, checks_all, has_met_damage;
+	atomic_uint_least64_t reused_bytes;
 
 	pthread_mutex_t mutex;
 	GHashTable *unerased;
@@ -124,6 +125,11 @@ void stage_distrust_metadata(struct stage *stage)
 	stage->distrusts_metadata = true;
 }
 
+void stage_check_all(struct stage *stage)
+{
+	stage->checks_all = true;
+}
+
 /*
  * Sets @is_new unless this stage has the object. If @is_unstored, the store lacked it before, so
  * whatever the transaction has is this stage's. Otherwise a forgotten object is stored twice.
@@ -157,7 +163,7 @@ static int put(struct stage *stage, enum object_kind kind, const struct digest *
 			LIMIT_BLOCK_BYTES >> 20);
 	if (stage->keeps_readable && kind != OBJECT_CHUNK)
 		objects_add_in_memory(stage->objects, id, bytes);
-	if (stage->packs)
+	if (!stage_is_dry(stage))
 		rc = claim(stage, kind, id, is_unstored, &is_new, error);
 	return is_new ? pack_writer_add(stage->packs, kind, id, bytes, error) : rc;
 }
@@ -179,6 +185,29 @@ int stage_put_again(struct stage *stage, enum object_kind kind, const struct dig
 	return rc < 0 || is_erased ? rc : put(stage, kind, id, bytes, false, error);
 }
 
+/*
+ * A new file must not rest on a damaged copy while its bytes are at hand. But reading back all that
+ * is reused would double the work for a large file with a small change.
+ */
+static bool proves_damaged(struct stage *stage, const struct digest *id, size_t size)
+{
+	struct error damage;
+	int rc;
+
+	if (atomic_fetch_add(&stage->reused_bytes, size) >= STAGE_CHECKED_BYTES &&
+	    !stage->checks_all)
+		return false;
+	rc = objects_check_near(stage->objects, id, &damage);
+	if (rc != -EBADMSG && rc != -EIO)
+		return false;
+	stage_check_all(stage);
+	if (!atomic_exchange(&stage->has_met_damage, true))
+		job_warn(stage->options.job,
+			 "%s, so what is needed of it is stored again; run 'varve verify --repair'",
+			 damage.message);
+	return true;
+}
+
 int stage_put(struct stage *stage, enum object_kind kind, const struct digest *id,
 	      struct span bytes, struct error *error)
 {
@@ -192,10 +221,12 @@ int stage_put(struct stage *stage, enum object_kind kind, const struct digest *i
 		digest_set_add(stage->unerased, id);
 		pthread_mutex_unlock(&stage->mutex);
 	}
-	if (is_erased || !stage->packs || (kind != OBJECT_CHUNK && stage->distrusts_metadata))
+	if (is_erased || stage_is_dry(stage) || (kind != OBJECT_CHUNK && stage->distrusts_metadata))
 		return put(stage, kind, id, bytes, false, error);
 	rc = catalog_owns_object(stage->catalog, kind, id, &is_stored, error);
-	return rc < 0 || is_stored ? rc : put(stage, kind, id, bytes, true, error);
+	if (rc < 0 || (is_stored && !proves_damaged(stage, id, bytes.size)))
+		return rc;
+	return put(stage, kind, id, bytes, !is_stored, error);
 }
 
 GHashTable *stage_unerased(struct stage *stage)
@@ -205,12 +236,12 @@ GHashTable *stage_unerased(struct stage *stage)
 
 int stage_flush(struct stage *stage, struct error *error)
 {
-	return stage->packs ? pack_writer_flush(stage->packs, error) : 0;
+	return stage_is_dry(stage) ? 0 : pack_writer_flush(stage->packs, error);
 }
 
 uint64_t stage_bytes_stored(struct stage *stage)
 {
-	return stage->packs ? pack_writer_bytes_stored(stage->packs) : 0;
+	return stage_is_dry(stage) ? 0 : pack_writer_bytes_stored(stage->packs);
 }
 
 int stage_load_pack_options(struct catalog *catalog, struct pack_writer_options *options,

@@ -9,6 +9,8 @@
 
 /* A stage remembers this many addresses of a class. Beyond that it asks the transaction. */
 #define STAGE_MAX_REMEMBERED (1u << 17)
+/* It reads back this much of what it reuses, unless it is told to read all or meets damage. */
+#define STAGE_CHECKED_BYTES ((uint64_t)64 << 20)
 
 struct stage;
 
@@ -17,6 +19,7 @@ struct stage_options {
 	/* Told of each pack before it is written, so that it can be found after a crash. */
 	int (*announce)(void *context, const struct pack_name *pack, struct error *error);
 	void *context;
+	struct job *job; /* for warnings */
 	bool has_erased; /* whether the store has erased any chunk */
 };
 
@@ -43,8 +46,13 @@ void stage_keep_readable(struct stage *stage);
 /* Some stored metadata is damaged: from now on all that is put is stored afresh, which heals it. */
 void stage_distrust_metadata(struct stage *stage);
 
-/* Stores @bytes, whose SHA-256 is @id, unless the store or this stage has them. If they were
- * erased, this brings them back. */
+/* From now on reads back all that it reuses. */
+void stage_check_all(struct stage *stage);
+
+/*
+ * Stores @bytes, whose SHA-256 is @id, unless the store or this stage has them. If they were
+ * erased, or the stored copy proves damaged, this brings them back.
+ */
 int stage_put(struct stage *stage, enum object_kind kind, const struct digest *id,
 	      struct span bytes, struct error *error);
 

@@ -172,6 +172,8 @@ int scan_source(struct store *store, struct stage *stage, const struct entry *ba
 	int rc = WALK_NEEDS_WHOLE;
 
 	*result = (struct scan_result){ 0 };
+	if (options->rehash)
+		stage_check_all(stage);
 	if (scope && !scope->whole)
 		rc = scan_once(
 			store,

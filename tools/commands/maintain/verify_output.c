@@ -78,16 +78,23 @@ void verify_output_print(const struct verify_report *report)
 	fflush(stdout);
 }
 
-static uint64_t count_damaged(const struct verify_report *report)
+/* Returns a clause, to g_free(); NULL if no path is damaged. */
+static char *describe_damaged(const struct verify_report *report)
 {
-	uint64_t count = 0;
+	uint64_t paths = 0, directories = 0;
 
 	for (guint i = 0; i < report->connectivity.damaged_paths->len; i++) {
 		const struct damaged_path *damaged = report->connectivity.damaged_paths->pdata[i];
 
-		count += damaged->health == HEALTH_DAMAGED;
+		paths += damaged->health == HEALTH_DAMAGED;
+		directories +=
+			damaged->health == HEALTH_DAMAGED && damaged->type == DAMAGED_DIRECTORY;
 	}
-	return count;
+	if (paths == 0)
+		return NULL;
+	return g_strdup_printf("%" PRIu64 " path%s cannot be read%s", paths, plural(paths),
+			       directories ? ", counting a directory with all its files as one"
+					   : "");
 }
 
 static bool is_all_mendable(const struct verify_report *report)
@@ -103,17 +110,14 @@ static bool is_all_mendable(const struct verify_report *report)
 
 static void advise(const struct verify_report *report, bool repaired)
 {
-	const uint64_t damaged = count_damaged(report);
+	g_autofree char *damaged = describe_damaged(report);
 
 	if (damaged && (repaired || report->problems->len == 0))
-		output_notice(
-			"%" PRIu64 " path%s cannot be read; take a snapshot of a source that "
-			"still has the data, or give up those versions with 'varve gc --drop'",
-			damaged, plural(damaged));
+		output_notice("%s; take a snapshot of a source that still has the data, or give up "
+			      "those versions with 'varve gc --drop'",
+			      damaged);
 	else if (damaged)
-		output_notice("the store is damaged, and %" PRIu64
-			      " path%s cannot be read; run 'varve verify --repair'",
-			      damaged, plural(damaged));
+		output_notice("the store is damaged, and %s; run 'varve verify --repair'", damaged);
 	else if (problems_include(report->problems, PROBLEM_SIGNATURE))
 		output_notice("a repair mends no signature; publish again with an allowed key, and "
 			      "let gc drop the versions that were altered");

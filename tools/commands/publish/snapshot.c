@@ -83,7 +83,11 @@ static void report(const struct snapshot_result *result, const struct change_sum
 		" (%" PRIu64 " added, %" PRIu64 " changed, %" PRIu64 " deleted)",
 		summary->counts.added, summary->counts.modified, summary->counts.deleted);
 
-	if (!published->added)
+	if (!published->added && published->bytes_added)
+		output_notice("nothing has changed since v%" PRIu64
+			      ", but the store lacked some data; %s added",
+			      published->number, size_format(published->bytes_added).text);
+	else if (!published->added)
 		output_notice("nothing has changed since v%" PRIu64, published->number);
 	else
 		output_notice("v%" PRIu64 ": %" PRIu64 " file%s%s, %s; %" PRIu64 " read, %s added",
