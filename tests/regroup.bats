@@ -216,3 +216,14 @@ is_small() {
 	(($(cat "$store"/catalog.db{,-wal} | wc -c) < before / 4))
 	verifies
 }
+
+@test "gc makes a mount follow one commit, and none of those that only move objects" {
+	edit 1 11 a b c
+	background varve mount "$store" "$mnt" -f -o debug 2>debug
+	eventually test -e "$mnt/v11"
+	edit 12 12 a b c
+	before=$(grep -c 'NOTIFY: code=2' debug)
+	gc
+	(($(pack_bytes) < 310000))
+	(($(grep -c 'NOTIFY: code=2' debug) == before + 1))
+}

@@ -33,7 +33,9 @@ static int announce_pack(void *store, const struct pack_name *pack, struct error
 static int start_stage(struct writer *writer, struct error *error)
 {
 	struct store *store = writer->store;
-	struct stage_options options = { .announce = announce_pack, .context = store };
+	struct stage_options options = { .announce = announce_pack,
+					 .context = store,
+					 .job = writer->job };
 	int rc = volumes_load(store_volumes(store), writer->transaction, error);
 
 	if (rc == 0)
@@ -57,7 +59,7 @@ static void wake_readers(struct writer *writer, uint64_t current)
 }
 
 /* Writes the record, commits the transaction and starts the next. The packs are durable by now. */
-static int commit_transaction(struct writer *writer, struct error *error)
+static int commit_transaction(struct writer *writer, bool concerns_mounts, struct error *error)
 {
 	struct store *store = writer->store;
 	struct catalog_head head;
@@ -69,7 +71,8 @@ static int commit_transaction(struct writer *writer, struct error *error)
 	if (rc == 0)
 		rc = recovery_keep_packs(store, error);
 	/* Taking the clock keeps a rebuilt catalog ahead of the one that it replaces. */
-	head.generation = MAX(head.generation + 1, (uint64_t)g_get_real_time());
+	if (concerns_mounts)
+		head.generation = MAX(head.generation + 1, (uint64_t)g_get_real_time());
 	if (rc == 0)
 		rc = catalog_set_head(writer->transaction, &head, error);
 	if (rc == 0)
@@ -78,7 +81,8 @@ static int commit_transaction(struct writer *writer, struct error *error)
 		return rc;
 	writer->operations.size = 0;
 	objects_refresh(store_objects(store));
-	writer->generation = head.generation;
+	if (concerns_mounts)
+		writer->generation = head.generation;
 	wake_readers(writer, head.current);
 	return catalog_begin(store_catalog(store), &writer->transaction, error);
 }
@@ -118,7 +122,7 @@ static int recover(struct writer *writer, struct error *error)
 	recovery_discard_packs(store, writer->transaction);
 	rc = recovery_roll_forward(store, writer->transaction, writer->job, &has_rolled, error);
 	if (rc == 0 && (has_rolled || schema != CATALOG_CURRENT))
-		return commit_transaction(writer, error);
+		return commit_transaction(writer, true, error);
 	if (rc == 0)
 		rc = catalog_head(writer->transaction, &head, error);
 	if (rc == 0)
@@ -259,7 +263,7 @@ static int add_operation(void *writer, const struct operation *operation, struct
 	return writer_add(writer, operation, error);
 }
 
-int writer_commit(struct writer *writer, struct error *error)
+static int commit(struct writer *writer, bool concerns_mounts, struct error *error)
 {
 	struct volumes *volumes = store_volumes(writer->store);
 	int rc = stage_flush(writer->stage, error);
@@ -270,7 +274,7 @@ int writer_commit(struct writer *writer, struct error *error)
 	if (rc == 0 && writer->operations.size)
 		rc = volumes_record_states(volumes, add_operation, writer, error);
 	if (rc == 0)
-		rc = commit_transaction(writer, error);
+		rc = commit_transaction(writer, concerns_mounts || writer->operations.size, error);
 	if (rc < 0)
 		return rc;
 	volumes_finish_parity(volumes);
@@ -278,6 +282,16 @@ int writer_commit(struct writer *writer, struct error *error)
 	volume_rollback_warn(volumes, store_catalog(writer->store), writer->job);
 	stage_free(g_steal_pointer(&writer->stage));
 	return start_stage(writer, error);
+}
+
+int writer_commit(struct writer *writer, struct error *error)
+{
+	return commit(writer, true, error);
+}
+
+int writer_commit_packs(struct writer *writer, struct error *error)
+{
+	return commit(writer, false, error);
 }
 
 void writer_await_mounts(struct writer *writer)

@@ -47,5 +47,11 @@ int writer_add_erased(struct writer *writer, enum operation_type type, GHashTabl
 /* With no operations it writes no record, but still commits packs and wakes the mounts. */
 int writer_commit(struct writer *writer, struct error *error);
 
+/*
+ * The same for a step that only moves objects. Mounts are not asked to let go of dropped versions,
+ * which takes each of them most of a second while one is in use.
+ */
+int writer_commit_packs(struct writer *writer, struct error *error);
+
 /* Waits until every mount shows the last commit, and has let go of what it could. */
 void writer_await_mounts(struct writer *writer);

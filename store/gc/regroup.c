@@ -116,7 +116,7 @@ static int commit_pack(struct regrouper *regrouper, const struct pack_index *ind
 	if (rc == 0)
 		rc = catalog_pack(writer_catalog(writer), &index->name, &row, error);
 	if (rc == 0)
-		rc = writer_commit(writer, error);
+		rc = writer_commit_packs(writer, error);
 	if (rc < 0)
 		return rc;
 	regrouper->counts->bytes_written += row.size * row.copies.count;

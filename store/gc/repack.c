@@ -280,7 +280,7 @@ static int commit(struct repack_step *step, struct error *error)
 	const uint64_t bytes =
 		stage_bytes_stored(writer_stage(step->writer)) + step->large_bytes_stored;
 	size_t copies = 1;
-	int rc = writer_commit(step->writer, error);
+	int rc = writer_commit_packs(step->writer, error);
 
 	if (rc < 0)
 		return rc;

@@ -261,7 +261,7 @@ static int purge_rows(struct gc_sweep *sweep, struct error *error)
 		if (rc == 0)
 			rc = catalog_purge(writer_catalog(writer), slice, slices, error);
 		if (rc == 0)
-			rc = writer_commit(writer, error);
+			rc = writer_commit_packs(writer, error);
 		end_step(sweep, writer, rc);
 	}
 	return rc;
