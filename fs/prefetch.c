@@ -113,7 +113,7 @@ static void request_ahead(struct prefetch *prefetch, struct stream *stream,
 	const uint64_t last = (stream->end - 1) / SEGMENT_BYTES;
 	const uint64_t limit = MIN(last + SEGMENTS_AHEAD, (file->size - 1) / SEGMENT_BYTES);
 
-	for (stream->next_segment = MAX(stream->next_segment, last + 1);
+	for (stream->next_segment = MAX(stream->next_segment, last);
 	     stream->next_segment <= limit && prefetch->task_count < MAX_STREAMS * SEGMENTS_AHEAD;
 	     stream->next_segment++) {
 		const struct segment_request request = { prefetch, entry_copy(file),
@@ -165,7 +165,7 @@ static bool note_read(struct prefetch *prefetch, const struct node *file, uint64
 	return is_sequential;
 }
 
-/* Works on the following segments, rather than sleep while a worker finishes this one. */
+/* Segments are read in the order of asking. Until this one is there, it helps with the next. */
 static const void *await_segment(struct segment_request *request)
 {
 	const struct cache_key key = segment_key(request);
@@ -173,11 +173,22 @@ static const void *await_segment(struct segment_request *request)
 	const void *segment;
 
 	while (!(segment = cache_peek(prefetch->segments, &key))) {
-		if (!prefetch->workers->want_help ||
+		if (!workers_want_help(prefetch->workers) ||
 		    !pool_help(prefetch->workers->pool, &prefetch->tasks))
 			return get_segment(request);
 	}
 	return segment;
+}
+
+/* Requests overtake each other, so a segment stays until the end of the next is delivered too. */
+static void forget_delivered(struct segment_request request, bool ends_file)
+{
+	struct cache_key key = segment_key(&request);
+
+	if (ends_file)
+		cache_forget(request.prefetch->segments, &key);
+	if (key.detail-- > 0)
+		cache_forget(request.prefetch->segments, &key);
 }
 
 static bool read_segments(struct prefetch *prefetch, const struct entry *file, uint64_t offset,
@@ -185,7 +196,7 @@ static bool read_segments(struct prefetch *prefetch, const struct entry *file, u
 {
 	for (size_t i = 0; length > 0; i++) {
 		struct segment_request request = { prefetch, file, offset / SEGMENT_BYTES };
-		const struct cache_key key = segment_key(&request);
+
 		const size_t skip = offset % SEGMENT_BYTES,
 			     part = MIN(length, SEGMENT_BYTES - skip);
 		const uint8_t *segment = out->segments[i] = await_segment(&request);
@@ -194,7 +205,7 @@ static bool read_segments(struct prefetch *prefetch, const struct entry *file, u
 		if (!segment || shared_span(segment).size < skip + part)
 			return false;
 		if (shared_span(segment).size == skip + part)
-			cache_forget(prefetch->segments, &key);
+			forget_delivered(request, offset + part == file->size);
 		out->pieces[i] = span_of(segment + skip, part);
 		offset += part;
 		length -= part;

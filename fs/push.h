@@ -25,7 +25,7 @@ struct push_batch {
 	struct node *files[PUSH_BATCH_FILES];
 	const void *contents[PUSH_BATCH_FILES]; /* shared blocks; NULL until they are read */
 	size_t count, bytes;
-	unsigned purges; /* of the filesystem, before any of them was */
+	unsigned purges; /* fs->purges before any of them was read */
 };
 
 /* Whether this kernel can be given files at all. */

@@ -151,31 +151,18 @@ static bool help_workers(struct readahead *readahead)
 {
 	bool has_worked;
 
-	if (!readahead->fs->workers.want_help || readahead->is_handler_working)
+	if (!workers_want_help(&readahead->fs->workers) || readahead->is_handler_working)
 		return false;
 	readahead->is_handler_working = true;
 	has_worked = do_some_work(readahead);
 	end_handler_work(readahead);
+	/* A worker that found this thread looking ahead has gone to sleep. */
+	if (has_worked)
+		wake_workers(readahead);
 	return has_worked;
 }
 
-/* Called with the mutex, which it drops meanwhile. */
-static void await_push(struct readahead *readahead, const struct directory_location *location,
-		       const struct entry *entry)
-{
-	const gint64 deadline_us = g_get_real_time() + MAX_WAIT_US;
-	const struct timespec deadline = { deadline_us / 1000000, deadline_us % 1000000 * 1000 };
-	struct node *file = node_table_find_file(readahead->fs->nodes, location, entry);
-
-	while (file && file->readahead_state != READAHEAD_DONE && g_get_real_time() < deadline_us) {
-		if (!help_workers(readahead) && file->readahead_state != READAHEAD_DONE)
-			pthread_cond_timedwait(&readahead->progressed, &readahead->mutex,
-					       &deadline);
-	}
-	node_table_release(readahead->fs->nodes, file, 1);
-}
-
-bool readahead_note_read(struct readahead *readahead, struct node *file)
+bool readahead_note_read(struct readahead *readahead, struct node *file, struct node **next)
 {
 	const enum readahead_state before = atomic_exchange(&file->readahead_state, READAHEAD_DONE);
 	struct objects *objects = store_objects(readahead->fs->store);
@@ -199,15 +186,32 @@ bool readahead_note_read(struct readahead *readahead, struct node *file)
 	if (is_in_order)
 		start_cursor(readahead,
 			     &(struct push_cursor){ location, number, position + 1, AHEAD_BYTES });
+	pthread_mutex_unlock(&readahead->mutex);
 	/*
 	 * If this file is being pushed, that push is blocked until this READ is answered, so
 	 * waiting for its batch would only delay both.
 	 */
 	if (is_in_order && before != READAHEAD_PUSHING && prefetch_is_small(file->entry) &&
 	    find_neighbour(shard, position, 1, &neighbour) && prefetch_is_small(&neighbour))
-		await_push(readahead, location, &neighbour);
-	pthread_mutex_unlock(&readahead->mutex);
+		*next = node_table_find_file(readahead->fs->nodes, location, &neighbour);
 	return is_in_order;
+}
+
+void readahead_wait(struct readahead *readahead, struct node *next)
+{
+	const gint64 deadline_us = g_get_real_time() + MAX_WAIT_US;
+	const struct timespec deadline = { deadline_us / 1000000, deadline_us % 1000000 * 1000 };
+
+	if (!next)
+		return;
+	pthread_mutex_lock(&readahead->mutex);
+	while (next->readahead_state != READAHEAD_DONE && g_get_real_time() < deadline_us) {
+		if (!help_workers(readahead) && next->readahead_state != READAHEAD_DONE)
+			pthread_cond_timedwait(&readahead->progressed, &readahead->mutex,
+					       &deadline);
+	}
+	pthread_mutex_unlock(&readahead->mutex);
+	node_table_release(readahead->fs->nodes, next, 1);
 }
 
 /* The handler itself pushes the first files, as far as they are prefetched: they are due at once.

@@ -1,6 +1,6 @@
 /*
  * Pushes files into the kernel's page cache ahead of a reader that takes them in listing order, as
- * tar, cp and grep do, which saves a round trip for each. Safe from any thread.
+ * tar and grep do, which saves a round trip for each. Safe from any thread.
  *
  * Such a reader takes a cached file faster than we can read the next, so it would catch up and send
  * a READ for every file. Files are therefore read and pushed in batches. The READ that catches up
@@ -26,9 +26,14 @@ void readahead_free(struct readahead *readahead);
 
 /*
  * Notes that @file is being read from its start, and returns whether the reader goes in listing
- * order. If so, it first gives the next file a few milliseconds to be pushed.
+ * order. It may set @next to the next file, with a reference, for readahead_wait().
  */
-bool readahead_note_read(struct readahead *readahead, struct node *file);
+bool readahead_note_read(struct readahead *readahead, struct node *file, struct node **next);
+/*
+ * Call it before the reply. Gives @next a few milliseconds to be pushed, and releases it. A batch
+ * that it has begun to help with is finished first. Accepts NULL.
+ */
+void readahead_wait(struct readahead *readahead, struct node *next);
 
 /* The kernel has a node for every name in the stored @directory. Call it before the last reply. */
 void readahead_note_listing(struct readahead *readahead, const struct node *directory);

@@ -183,21 +183,12 @@ static void on_open(fuse_req_t request, fuse_ino_t id G_GNUC_UNUSED,
 	fuse_reply_err(request, ENOSYS);
 }
 
-/* Returns false, without replying, unless the bytes were prefetched. */
-static bool reply_prefetched(fuse_req_t request, const struct node *file, uint64_t offset,
-			     size_t length, bool wants_all)
+static void reply_prefetched(fuse_req_t request, const struct span pieces[2])
 {
-	SCOPED(prefetched_release) struct prefetched found = { 0 };
-	const struct span *pieces = found.pieces;
-
-	if (!prefetch_read(filesystem_of(request)->prefetch, file, offset, length, wants_all,
-			   &found))
-		return false;
 	fuse_reply_iov(request,
 		       (const struct iovec[]){ { (void *)pieces[0].data, pieces[0].size },
 					       { (void *)pieces[1].data, pieces[1].size } },
 		       2);
-	return true;
 }
 
 static void reply_read(fuse_req_t request, struct node *file, uint64_t offset, size_t length)
@@ -215,15 +206,21 @@ static void reply_read(fuse_req_t request, struct node *file, uint64_t offset, s
 static void on_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t start,
 		    struct fuse_file_info *file G_GNUC_UNUSED)
 {
+	SCOPED(prefetched_release) struct prefetched found = { 0 };
 	struct session *session = session_of(request);
-	struct node *node = node_of(request, id);
+	struct node *node = node_of(request, id), *next = NULL;
 	const uint64_t offset = MIN((uint64_t)start, node->entry->size);
 	const size_t length = MIN(size, node->entry->size - offset);
-	bool wants_all;
+	bool wants_all, is_prefetched;
 
 	session->reads++;
-	wants_all = offset == 0 && readahead_note_read(session->readahead, node);
-	if (!reply_prefetched(request, node, offset, length, wants_all))
+	wants_all = offset == 0 && readahead_note_read(session->readahead, node, &next);
+	is_prefetched =
+		prefetch_read(session->fs->prefetch, node, offset, length, wants_all, &found);
+	readahead_wait(session->readahead, next);
+	if (is_prefetched)
+		reply_prefetched(request, found.pieces);
+	else
 		reply_read(request, node, offset, length);
 }
 

@@ -4,8 +4,14 @@
 
 struct workers workers_new(struct volumes *volumes, unsigned cpus)
 {
-	const bool is_far = volumes_any_far(volumes);
-	const unsigned count = is_far ? MAX_WORKERS : CLAMP(cpus - 1, 1, MAX_WORKERS);
+	struct workers workers = { .volumes = volumes };
 
-	return (struct workers){ pool_new(count + 1), count, !is_far };
+	workers.count = workers_want_help(&workers) ? CLAMP(cpus - 1, 1, MAX_WORKERS) : MAX_WORKERS;
+	workers.pool = pool_new(workers.count + 1);
+	return workers;
+}
+
+bool workers_want_help(const struct workers *workers)
+{
+	return volumes_count(workers->volumes) == 1;
 }

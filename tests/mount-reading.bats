@@ -115,6 +115,25 @@ make_versions_with_a_stalled_file() {
 	resume_disk
 }
 
+@test "with several volumes, a read does not wait for the files after it" {
+	varve snapshot "$store" "$src"
+	varve volume add "$store" second
+	varve config "$store" copies 2
+	make_tree
+	echo next | tee "$src/c/g" >"$src/c/h"
+	snapshot
+	data_packs >older-packs
+	head -c 600K /dev/urandom >"$src/c/stalled"
+	snapshot
+	stall_newest_pack
+	start_walk v4
+	ls "$mnt/v4/b"
+	eventually waits_for_disk
+	background cat "$mnt/v4/c/f" >copy
+	eventually cmp -s wanted copy
+	resume_disk
+}
+
 @test "a long walk has whole directories read ahead, and the daemon keeps near it" {
 	local step
 	make_tree
@@ -123,7 +142,10 @@ make_versions_with_a_stalled_file() {
 	snapshot
 	start_walk v2
 	before=$(bytes_read_by "$daemon")
-	for step in b b{1..4}; do ls "$mnt/v2/$step"; done
+	for step in b b{1..4}; do
+		ls "$mnt/v2/$step"
+		eventually is_idle "$daemon"
+	done
 	eventually has_read "$daemon" $((before + (7 << 20)))
 	eventually is_idle "$daemon"
 	(($(bytes_read_by "$daemon") < before + (12 << 20)))

@@ -37,7 +37,7 @@ void heap_prefer_huge_pages(void)
 
 void *heap_allocate(size_t size)
 {
-	const size_t huge_bytes = (size + HUGE_PAGE_BYTES / 2) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
+	const size_t huge_bytes = (size + HUGE_PAGE_BYTES / 4) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
 	static _Thread_local unsigned allocations;
 	void *memory;
 

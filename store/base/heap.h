@@ -6,11 +6,12 @@
 /* Sets malloc() up for the whole process. Call it before any thread starts. */
 void heap_configure(unsigned cpus);
 
-/* Asks for huge pages for what this thread allocates next. They cost memory only once touched. */
+/* Asks for huge pages for the next few MiB that this thread allocates. That can waste one of them.
+ */
 void heap_prefer_huge_pages(void);
 
 /*
- * As g_malloc(), but a large block gets huge pages, the nearest whole number of them. Faulting it
- * in 4 KiB at a time would take several times as long as decompressing into it.
+ * As g_malloc(), but a large block gets as many huge pages as it nearly fills. Faulting it in 4 KiB
+ * at a time would take several times as long as decompressing into it.
  */
 void *heap_allocate(size_t size);

@@ -175,15 +175,14 @@ GPtrArray *volumes_own(struct volumes *volumes)
 	return own;
 }
 
-bool volumes_any_far(struct volumes *volumes)
+size_t volumes_count(struct volumes *volumes)
 {
-	bool has_any = false;
+	size_t count;
 
 	pthread_mutex_lock(&volumes->mutex);
-	for (guint i = 0; i < volumes->current->len; i++)
-		has_any = has_any || volume_is_far(volumes->current->pdata[i]);
+	count = volumes->current->len;
 	pthread_mutex_unlock(&volumes->mutex);
-	return has_any;
+	return count;
 }
 
 int volumes_require(struct volumes *volumes, uint32_t id, struct volume **volume,

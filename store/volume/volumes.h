@@ -35,8 +35,8 @@ int volumes_require(struct volumes *volumes, uint32_t id, struct volume **volume
 /* Returns an array of the struct volume that are not borrowed, the home volume first. */
 GPtrArray *volumes_own(struct volumes *volumes);
 
-/* Whether any is volume_is_far(). */
-bool volumes_any_far(struct volumes *volumes);
+/* Borrowed ones count too. */
+size_t volumes_count(struct volumes *volumes);
 
 /* Whether @volume was in the last load. One that another process has added since was not. */
 bool volumes_knows(struct volumes *volumes, uint32_t volume);
