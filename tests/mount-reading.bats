@@ -129,6 +129,7 @@ make_versions_with_a_stalled_file() {
 	start_walk v4
 	ls "$mnt/v4/b"
 	eventually waits_for_disk
+	stat "$mnt"/v4/c/{g,h,stalled}
 	background cat "$mnt/v4/c/f" >copy
 	eventually cmp -s wanted copy
 	resume_disk
