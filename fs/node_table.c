@@ -1,5 +1,6 @@
 #include "fs/node_table.h"
 
+#include "store/base/mutex.h"
 #include "store/base/refcount.h"
 
 #define MAX_MISSES 1024
@@ -48,7 +49,7 @@ struct node_table *node_table_new(struct locks *locks)
 	struct node_table *nodes = g_new(struct node_table, 1);
 
 	nodes->locks = locks;
-	pthread_mutex_init(&nodes->mutex, NULL);
+	nodes->mutex = BRIEF_MUTEX;
 	nodes->all = g_hash_table_new_full(node_hash, node_equal, node_free, NULL);
 	nodes->versions = g_hash_table_new(NULL, NULL);
 	/* A file handle can outlive the daemon, whose successor may use the same addresses. */

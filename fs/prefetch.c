@@ -9,7 +9,10 @@
 #define MAX_STREAMS 4
 #define SEGMENT_CACHE_BYTES (MAX_STREAMS * (SEGMENTS_AHEAD + 2) * SEGMENT_BYTES)
 #define FILE_CACHE_BYTES (PREFETCH_AHEAD_BYTES + 4 * PREFETCH_SMALL_FILE_BYTES)
-/* A reader counts as sequential once it has read this much, and has skipped less than it read. */
+/*
+ * A reader counts as sequential once it has read this much, or all of the last large file, and
+ * while it has skipped less than it read.
+ */
 #define SEQUENTIAL_BYTES ((uint64_t)2 << 20)
 /* Requests overtake each other, so one within this distance of the last still follows it. */
 #define SLACK_BYTES ((uint64_t)1 << 20)
@@ -18,6 +21,8 @@
 struct stream {
 	uint64_t inode, start, end, bytes_read;
 	uint64_t next_segment; /* the first that no thread has been asked for */
+	bool is_whole;
+	bool follows_whole; /* it starts a file, and the last one was read whole */
 };
 
 struct prefetch {
@@ -134,7 +139,9 @@ static bool continues(const struct stream *stream, const struct node *file, uint
 /* The stream that a read at @offset continues, or a new one in place of the longest unused. */
 static struct stream *use_stream(struct stream *streams, const struct node *file, uint64_t offset)
 {
-	struct stream used = { .inode = file->inode, .start = offset };
+	struct stream used = { .inode = file->inode,
+			       .start = offset,
+			       .follows_whole = offset == 0 && streams[0].is_whole };
 	size_t position = 0;
 
 	while (position < MAX_STREAMS - 1 && !continues(&streams[position], file, offset))
@@ -157,7 +164,8 @@ static bool note_read(struct prefetch *prefetch, const struct node *file, uint64
 	stream = use_stream(prefetch->streams, file, offset);
 	stream->end = MAX(stream->end, offset + length);
 	stream->bytes_read += length;
-	is_sequential = stream->bytes_read > SEQUENTIAL_BYTES &&
+	stream->is_whole = stream->bytes_read >= file->entry->size;
+	is_sequential = (stream->follows_whole || stream->bytes_read > SEQUENTIAL_BYTES) &&
 			stream->start + 2 * stream->bytes_read > stream->end;
 	if (is_sequential)
 		request_ahead(prefetch, stream, file->entry);
@@ -233,7 +241,7 @@ bool prefetch_read(struct prefetch *prefetch, const struct node *file, uint64_t 
 		return false;
 	if (prefetch_is_small(file->entry))
 		return read_small_file(prefetch, file->entry, offset, length, wants_all, out);
-	return file->entry->size > SEQUENTIAL_BYTES && note_read(prefetch, file, offset, length) &&
+	return note_read(prefetch, file, offset, length) &&
 	       read_segments(prefetch, file->entry, offset, length, out);
 }
 

@@ -2,6 +2,7 @@
 
 #include "fs/lookahead.h"
 #include "fs/push.h"
+#include "store/base/mutex.h"
 #include "store/tree/directory.h"
 
 /* Readahead starts once this many files in a row were read in listing order. */
@@ -249,7 +250,7 @@ struct readahead *readahead_new(struct fuse_session *fuse, struct filesystem *fs
 	readahead->fs = fs;
 	readahead->lookahead = lookahead_new(fs);
 	readahead->is_on = push_is_safe();
-	pthread_mutex_init(&readahead->mutex, NULL);
+	readahead->mutex = BRIEF_MUTEX;
 	pthread_cond_init(&readahead->progressed, NULL);
 	return readahead;
 }

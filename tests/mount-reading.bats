@@ -162,6 +162,17 @@ make_versions_with_a_stalled_file() {
 	(($(bytes_read_by "$daemon") < before + (8 << 20)))
 }
 
+@test "after one large file was read whole, the next is read ahead from its start" {
+	head -c 8M /dev/urandom | split -b 4M - "$src/"
+	snapshot
+	start_daemon "$store" "$mnt"
+	timeout 60 cmp "$src/aa" "$mnt/v1/aa"
+	eventually is_idle "$daemon"
+	before=$(bytes_read_by "$daemon")
+	timeout 60 cmp -n 100 "$src/ab" "$mnt/v1/ab"
+	eventually has_read "$daemon" $((before + (2 << 20)))
+}
+
 @test "large files, equal ones too, read right side by side with any number of threads" {
 	local threads name reader readers
 	head -c 9999999 /dev/urandom | tee "$src"/{a,b} >"$src/c"

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "store/base/mutex.h"
+
 /* Roughly what the table and the allocator spend on an item. */
 #define ITEM_OVERHEAD_BYTES 160
 #define REMEMBERED_EVICTIONS 4096
@@ -59,7 +61,7 @@ struct cache *cache_new(size_t limit_bytes)
 {
 	struct cache *cache = g_new0(struct cache, 1);
 
-	pthread_mutex_init(&cache->mutex, NULL);
+	cache->mutex = BRIEF_MUTEX;
 	pthread_cond_init(&cache->loaded, NULL);
 	cache->items = g_hash_table_new_full(key_hash, key_equal, item_free, NULL);
 	cache->limit_bytes = cache->max_limit_bytes = limit_bytes;

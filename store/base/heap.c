@@ -16,14 +16,13 @@
 /* A heap that grows soon passes the part that has the advice. */
 #define ALLOCATIONS_PER_ADVICE 256
 
-void heap_configure(unsigned cpus)
+void heap_configure(unsigned arenas)
 {
 	/* Blocks and packs come and go by the thousand; memory that is kept needs no new faults. */
 	mallopt(M_MMAP_THRESHOLD, HEAP_BLOCK_BYTES);
 	mallopt(M_TRIM_THRESHOLD, KEPT_BYTES);
 	mallopt(M_TOP_PAD, GROWTH_BYTES);
-	/* Cached blocks pass between threads, and each further arena would keep its own peak. */
-	mallopt(M_ARENA_MAX, (int)cpus);
+	mallopt(M_ARENA_MAX, (int)arenas);
 }
 
 /* malloc() has no call for this. But the advice outlasts the block, whose memory is used next. */

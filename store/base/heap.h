@@ -3,8 +3,11 @@
 
 #include <stddef.h>
 
-/* Sets malloc() up for the whole process. Call it before any thread starts. */
-void heap_configure(unsigned cpus);
+/*
+ * Sets malloc() up for the whole process, with so many @arenas. Threads that share one wait for
+ * each other, but each keeps its own peak. Call it before any thread starts.
+ */
+void heap_configure(unsigned arenas);
 
 /* Asks for huge pages for the next few MiB that this thread allocates. That can waste one of them.
  */

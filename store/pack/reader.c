@@ -17,7 +17,7 @@ struct block_request {
 	const struct pack_block *block;
 };
 
-/* Where the object that this thread last read from a cached block ended. Only ever a hint. */
+/* Where the chunk that this thread last read from a cached block ended. Only ever a hint. */
 static _Thread_local struct {
 	struct cache_key block;
 	size_t offset;
@@ -182,8 +182,10 @@ static int read_through_cache(const struct pack_source *source, struct cache *bl
 	if (rc == 0) {
 		struct reader plain = reader_of(shared_span(out->block));
 
-		bookmark.block = key;
-		bookmark.offset = object->offset + object->size;
+		if (source->name.class == PACK_DATA) {
+			bookmark.block = key;
+			bookmark.offset = object->offset + object->size;
+		}
 		reader_take(&plain, object->offset);
 		out->bytes = reader_take(&plain, object->size);
 		rc = check_object(source, object, out->bytes, error);
