@@ -114,8 +114,9 @@ static int run(struct invocation *call, struct error *error)
 	g_autofree char *mountpoint = NULL;
 	int rc;
 
-	/* Two more for threads that mostly wait, so that a handler shares none with a worker. */
-	heap_configure(pool_available_cpus() + 2);
+	/* One more for this thread, which will only wait, so that no handler shares with a worker.
+	 */
+	heap_configure(pool_available_cpus() + 1);
 	rc = daemon_prepare(&daemon, call, option_text(call, "watch"), error);
 	if (rc == 0)
 		rc = mount_options_parse(option_texts(call, "options"), &options, error);
