@@ -204,7 +204,6 @@ static bool read_segments(struct prefetch *prefetch, const struct entry *file, u
 {
 	for (size_t i = 0; length > 0; i++) {
 		struct segment_request request = { prefetch, file, offset / SEGMENT_BYTES };
-
 		const size_t skip = offset % SEGMENT_BYTES,
 			     part = MIN(length, SEGMENT_BYTES - skip);
 		const uint8_t *segment = out->segments[i] = await_segment(&request);

@@ -42,7 +42,6 @@ void *heap_allocate(size_t size)
 
 	if (++allocations % ALLOCATIONS_PER_ADVICE == 0)
 		heap_prefer_huge_pages();
-
 	if (huge_bytes == 0 || posix_memalign(&memory, HUGE_PAGE_BYTES, MAX(size, huge_bytes)) != 0)
 		return g_malloc(size);
 	madvise(memory, huge_bytes, MADV_HUGEPAGE);

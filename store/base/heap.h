@@ -9,8 +9,7 @@
  */
 void heap_configure(unsigned arenas);
 
-/* Asks for huge pages for the next few MiB that this thread allocates. That can waste one of them.
- */
+/* Asks for huge pages for the next few MiB that this thread allocates. It can waste one. */
 void heap_prefer_huge_pages(void);
 
 /*

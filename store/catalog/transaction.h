@@ -7,7 +7,7 @@
 struct catalog_head {
 	uint64_t current;      /* the current version, or 0 */
 	uint64_t log_sequence; /* the last record applied */
-	uint64_t generation;   /* grows with every commit, and across rebuilds */
+	uint64_t generation;   /* grows with each commit that mounts follow, and across rebuilds */
 };
 
 /*

@@ -23,9 +23,10 @@ struct repack_step {
 	GArray *old_packs;
 	/* For each class of pack, the needed objects that only the old packs hold. */
 	GHashTable *moving[PACK_METADATA + 1];
-	/* The other packs that were read: the set of objects in each, empty if it is damaged. */
+	/* The other packs that were read: the intact objects in each, none if it is damaged. */
 	GHashTable *holders;
 	size_t holder_objects;
+	GHashTable *hashed_packs;
 	struct large_block_writer *large[PACK_METADATA + 1];
 	uint64_t large_bytes_stored;
 	const struct pack_index *source; /* whose objects are moving now */
@@ -69,6 +70,33 @@ static int load(struct repack_step *step, bool whole, struct loaded_pack *pack, 
 	return rc;
 }
 
+static int add_if_intact(void *set, const struct pack_object *object,
+			 struct span bytes G_GNUC_UNUSED, bool intact,
+			 struct error *error G_GNUC_UNUSED)
+{
+	if (intact)
+		digest_set_add(set, &object->id);
+	return 0;
+}
+
+/* Hashing a pack costs many times more than reading it, so a sound one is hashed only once. */
+static int list_intact(struct repack_step *step, const struct loaded_pack *pack,
+		       GHashTable *objects, struct error *error)
+{
+	const struct pack_index *index = &pack->index;
+	int rc;
+
+	if (g_hash_table_contains(step->hashed_packs, &index->name.digest)) {
+		for (guint i = 0; i < index->objects->len; i++)
+			digest_set_add(objects, &pack_object_at(index, i)->id);
+		return 0;
+	}
+	rc = pack_each_object(index, buffer_span(&pack->file), add_if_intact, objects, error);
+	if (g_hash_table_size(objects) == index->objects->len)
+		digest_set_add(step->hashed_packs, &index->name.digest);
+	return rc;
+}
+
 /* Sets @is_held if the pack @row is sound and holds @id. Remembers the packs that it has read. */
 static int holds(struct repack_step *step, const struct pack_row *row, const struct digest *id,
 		 bool *is_held, struct error *error)
@@ -77,19 +105,19 @@ static int holds(struct repack_step *step, const struct pack_row *row, const str
 
 	if (!objects) {
 		SCOPED(loaded_pack_release) struct loaded_pack holder = { .row = *row };
-		const int rc = load(step, true, &holder, error);
+		int rc = load(step, true, &holder, error);
 
-		if (rc < 0 && !is_unreadable(rc))
-			return rc;
 		if (step->holder_objects > MAX_HOLDER_OBJECTS) {
 			g_hash_table_remove_all(step->holders);
 			step->holder_objects = 0;
 		}
 		objects = digest_set_new();
-		for (guint i = 0; rc == 0 && i < holder.index.objects->len; i++)
-			digest_set_add(objects, &pack_object_at(&holder.index, i)->id);
 		g_hash_table_insert(step->holders, g_memdup2(&row->name.digest, DIGEST_SIZE),
 				    objects);
+		if (rc == 0)
+			rc = list_intact(step, &holder, objects, error);
+		if (rc < 0 && !is_unreadable(rc))
+			return rc;
 		step->holder_objects += g_hash_table_size(objects);
 	}
 	*is_held = g_hash_table_contains(objects, id);
@@ -295,7 +323,7 @@ static int commit(struct repack_step *step, struct error *error)
 	return rc;
 }
 
-int repack(struct writer *writer, const struct gc_marks *marks,
+int repack(struct writer *writer, const struct gc_marks *marks, GHashTable *hashed_packs,
 	   const struct repack_candidate *candidates, size_t count, struct repack_counts *counts,
 	   struct error *error)
 {
@@ -309,7 +337,8 @@ int repack(struct writer *writer, const struct gc_marks *marks,
 				    counts,
 				    old_packs,
 				    { [PACK_DATA] = data, [PACK_METADATA] = metadata },
-				    .holders = holders };
+				    .holders = holders,
+				    .hashed_packs = hashed_packs };
 	struct pack_writer_options options;
 	int rc = stage_load_pack_options(writer_catalog(writer), &options, error);
 

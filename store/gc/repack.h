@@ -23,14 +23,16 @@ struct repack_counts {
 /*
  * Repacks @count candidates, which may all be in memory at once, and commits. What is needed is
  * decided from each pack's own index and from @marks, which must have been updated under @writer.
+ * Calls add to the set @hashed_packs the names of those whose every object had the right hash.
  */
-int repack(struct writer *writer, const struct gc_marks *marks,
+int repack(struct writer *writer, const struct gc_marks *marks, GHashTable *hashed_packs,
 	   const struct repack_candidate *candidates, size_t count, struct repack_counts *counts,
 	   struct error *error);
 
 /*
  * Deletes the pack files that the catalog does not name and that hold nothing marked. Unlike
  * indexing them first, this needs no free space. @marks must have been updated under @writer.
+ * Calls add to the set @hashed_packs the names of those whose every object had the right hash.
  */
 int repack_delete_strays(struct writer *writer, const struct gc_marks *marks,
 			 struct repack_counts *counts, struct error *error);

@@ -40,6 +40,7 @@ struct gc_sweep {
 	struct job *job;
 	struct sweep_result *result;
 	struct gc_marks *marks;
+	GHashTable *hashed_packs;
 	struct store_usage usage;
 	struct repack_plan plan;
 	uint64_t stray_rows; /* about */
@@ -128,7 +129,8 @@ static int repack_some(struct gc_sweep *sweep, const struct repack_candidate *ca
 	if (rc == 0)
 		rc = marks_update(sweep->marks, error);
 	if (rc == 0)
-		rc = repack(writer, sweep->marks, candidates, count, &sweep->result->counts, error);
+		rc = repack(writer, sweep->marks, sweep->hashed_packs, candidates, count,
+			    &sweep->result->counts, error);
 	sweep->job->files += count;
 	for (size_t i = 0; i < count; i++) {
 		sweep->job->bytes += candidates[i].row.size;
@@ -349,10 +351,14 @@ int sweep_store(struct store *store, const struct sweep_options *options, struct
 		struct sweep_result *result, struct error *error)
 {
 	SCOPED(marks_release) struct gc_marks *marks = marks_new(store, job);
-	struct gc_sweep sweep = {
-		store, options, options->disk_full ? &full_disk_limits : &usual_limits,
-		job,   result,	.marks = marks
-	};
+	g_autoptr(GHashTable) hashed_packs = digest_set_new();
+	struct gc_sweep sweep = { store,
+				  options,
+				  options->disk_full ? &full_disk_limits : &usual_limits,
+				  job,
+				  result,
+				  .marks = marks,
+				  .hashed_packs = hashed_packs };
 	int rc = volumes_load(store_volumes(store), store_catalog(store), error);
 
 	if (options->has_no_temporary_file)

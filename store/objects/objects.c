@@ -282,17 +282,21 @@ int objects_check_near(struct objects *objects, const struct digest *id, struct 
 {
 	SCOPED(buffer_release) struct buffer bytes = BUFFER_INIT;
 	struct object_location locations[MAX_LOCATIONS];
-	size_t count, near = 0;
-	const int rc =
-		catalog_locate(objects->catalog, id, locations, MAX_LOCATIONS, &count, error);
+	size_t count = 0;
+	int rc = catalog_locate(objects->catalog, id, locations, MAX_LOCATIONS, &count, error);
 
 	if (rc < 0)
 		return rc;
 	for (size_t i = 0; i < count; i++) {
-		if (!volume_is_far(volumes_find(objects->volumes, locations[i].volume)))
-			locations[near++] = locations[i];
+		struct error failure;
+
+		if (volume_is_far(volumes_find(objects->volumes, locations[i].volume)))
+			continue;
+		if (read_copy(objects, id, &locations[i],
+			      &(struct destination){ .growing = &bytes }, &failure) == 0)
+			return 0;
+		if (failure.code == -EBADMSG || failure.code == -EIO)
+			rc = error_set(error, -EBADMSG, "%s", failure.message);
 	}
-	return near == 0 ? 0
-			 : read_any_copy(objects, id, locations, near,
-					 &(struct destination){ .growing = &bytes }, error);
+	return rc;
 }

@@ -192,13 +192,11 @@ int stage_put_again(struct stage *stage, enum object_kind kind, const struct dig
 static bool proves_damaged(struct stage *stage, const struct digest *id, size_t size)
 {
 	struct error damage;
-	int rc;
 
 	if (atomic_fetch_add(&stage->reused_bytes, size) >= STAGE_CHECKED_BYTES &&
 	    !stage->checks_all)
 		return false;
-	rc = objects_check_near(stage->objects, id, &damage);
-	if (rc != -EBADMSG && rc != -EIO)
+	if (objects_check_near(stage->objects, id, &damage) != -EBADMSG)
 		return false;
 	stage_check_all(stage);
 	if (!atomic_exchange(&stage->has_met_damage, true))

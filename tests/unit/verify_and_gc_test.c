@@ -283,6 +283,60 @@ static void a_name_in_the_wrong_shard_is_damage(void **state)
 	assert_int_equal(g_array_index(damaged->ranges, struct damaged_range, 0).first, 2);
 }
 
+/* Publishes a pack too large to be merged. In it, the chunk @wrong has a flipped bit. */
+static void publish_with_a_wrong_chunk(struct fixture *fixture, struct span wrong)
+{
+	SCOPED(writer_release) struct writer *writer = NULL;
+	struct error *error = &fixture->error;
+	g_autofree struct entry *tree = NULL;
+	struct published published;
+
+	assert_ok(writer_open(fixture->store, "test", &fixture->job, &writer, error), error);
+	for (char name[] = "a"; name[0] < 'u'; name[0]++) {
+		const bool is_wrong = name[0] == 'a';
+		g_autofree uint8_t *bytes =
+			is_wrong ? g_memdup2(wrong.data, wrong.size)
+				 : fixture_random_bytes((uint32_t)name[0], wrong.size);
+		struct entry file = { .name = name, .mode = S_IFREG | 0644, .size = wrong.size };
+		g_autofree struct entry *before = g_steal_pointer(&tree);
+
+		file.content.digest = digest_of(span_of(bytes, wrong.size));
+		bytes[0] ^= is_wrong;
+		stage_keep_readable(writer_stage(writer));
+		assert_ok(stage_put(writer_stage(writer), OBJECT_CHUNK, &file.content.digest,
+				    span_of(bytes, wrong.size), error),
+			  error);
+		assert_ok(tree_replace(writer_stage(writer), before, name, &file, &tree, error),
+			  error);
+	}
+	assert_ok(publish_tree(writer, tree, &(struct publication){ 0 }, &published, error), error);
+}
+
+/* As after a fault in memory: the block's checksum is right, and only the chunk's hash is not. */
+static void gc_never_gives_up_a_good_copy_for_one_with_the_wrong_hash(void **state)
+{
+	const size_t size = 100000;
+	g_autofree uint8_t *bytes = fixture_random_bytes(7, size);
+	const struct digest id = digest_of(span_of(bytes, size));
+	struct fixture *fixture = *state;
+	struct error *error = &fixture->error;
+	struct writer *writer;
+
+	publish_versions(fixture, 1);
+	publish_with_a_wrong_chunk(fixture, span_of(bytes, size));
+	assert_ok(writer_open(fixture->store, "test", &fixture->job, &writer, error), error);
+	assert_ok(stage_put(writer_stage(writer), OBJECT_CHUNK, &id, span_of(bytes, size), error),
+		  error);
+	assert_ok(stage_put(writer_stage(writer), OBJECT_CHUNK, &(struct digest){ { 1 } },
+			    span_of_text("garbage"), error),
+		  error);
+	assert_ok(writer_commit(writer, error), error);
+	writer_close(writer);
+	collect(fixture);
+	objects_clear_caches(store_objects(fixture->store));
+	assert_ok(objects_read_into(store_objects(fixture->store), &id, bytes, size, error), error);
+}
+
 static bool is_in_metadata_pack(struct fixture *fixture, const struct digest *id)
 {
 	bool is_stored;
@@ -361,6 +415,7 @@ int main(void)
 		FIXTURE_TEST(a_merge_state_is_kept_and_verified_like_any_tree),
 		FIXTURE_TEST(a_shard_that_lies_about_its_root_is_damage),
 		FIXTURE_TEST(a_name_in_the_wrong_shard_is_damage),
+		FIXTURE_TEST(gc_never_gives_up_a_good_copy_for_one_with_the_wrong_hash),
 		FIXTURE_TEST(a_shard_in_a_data_pack_alone_is_kept_until_a_repair_copies_it),
 		FIXTURE_TEST(background_gc_runs_only_when_it_is_due),
 	};
