@@ -118,10 +118,9 @@ int proof_decode(struct span text, struct proof *proof, struct error *error)
 	proof->path = g_uri_unescape_string(path, NULL);
 	executable = read_line(&reader, "executable ");
 	proof->is_executable = *executable == '1';
-	for (const char *name = proof->path; name && !reader.failed; name = strchr(name + 1, '/')) {
-		if (reader_require(&reader, *name != '\0'))
-			read_level(&reader, proof_add_level(proof));
-	}
+	reader_require(&reader, proof->path && *proof->path);
+	for (const char *name = proof->path; name && !reader.failed; name = strchr(name + 1, '/'))
+		read_level(&reader, proof_add_level(proof));
 	if (proof->path && proof->path[0] != '/' && reader_finished(&reader))
 		again = proof_encode(proof);
 	if (!again || !g_str_has_prefix(again, FIRST_LINES) ||

@@ -5,6 +5,7 @@
 #include "store/base/file.h"
 #include "store/format/version_headers.h"
 #include "store/sign/check_store.h"
+#include "store/sign/proof.h"
 #include "store/sign/signature.h"
 #include "store/sign/statement.h"
 #include "store/sync/remote/history_signature.h"
@@ -305,9 +306,23 @@ static void verify_finds_an_altered_version(void **state)
 	assert_non_null(strstr(faults->pdata[0], "was altered"));
 }
 
+/* Under AddressSanitizer this also shows that nothing past the end of the path is read. */
+static void a_proof_with_an_empty_path_is_refused(void **state G_GNUC_UNUSED)
+{
+	const char *text = "varve-proof 1\n"
+			   "\n\n\n\n\n\n\n\n\n\n\n"
+			   "signature \npath \nexecutable 0\nsiblings\n";
+	SCOPED(proof_release) struct proof proof = { 0 };
+	struct error error;
+
+	assert_int_equal(proof_decode(span_of_text(text), &proof, &error), -EBADMSG);
+	assert_string_equal(proof.path, "");
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_proof_with_an_empty_path_is_refused),
 		FIXTURE_TEST(a_change_to_any_field_is_refused),
 		FIXTURE_TEST(every_bit_of_an_update_is_in_its_statement_or_its_signature),
 		FIXTURE_TEST(a_good_update_does_not_vouch_for_an_altered_one),
