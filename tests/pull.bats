@@ -391,10 +391,9 @@ load helpers/two-way
 	put ann f 1; publish ann
 	ls ann.store/packs/*.data >before
 	seq 100000 | tee ann/lost >expected; publish ann
-	for pack in ann.store/packs/*.data; do
-		grep -qxF "$pack" before || rm "$pack"
-	done
+	pack=$(printf '%s\n' ann.store/packs/*.data | grep -vxFf before)
 	put ann f 2; publish ann
+	rm "$pack"
 	varve rollback ann.store v1
 	pull ann
 	grep 'ann/lost is left as it is.*only copy' warnings

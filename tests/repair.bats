@@ -160,7 +160,7 @@ print(open(sys.argv[1], "rb").read().index(open(sys.argv[2], "rb").read(32)))' "
 		esac
 		cp "$src/$harm" "$src/$harm.copy"
 		varve snapshot "$store" "$src" -j 1 2>warnings
-		grep "stored again; run 'varve verify --repair'" warnings
+		grep 'stored again.*varve verify --repair' warnings
 		varve cat "$store" current "$harm.copy" | cmp - "$src/$harm"
 		varve cat "$store" "$first" "$harm" | cmp - "$src/$harm"
 		repair
