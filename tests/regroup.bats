@@ -219,11 +219,11 @@ is_small() {
 
 @test "gc makes a mount follow one commit, and none of those that only move objects" {
 	edit 1 11 a b c
-	background varve mount "$store" "$mnt" -f -o debug 2>debug
+	background varve mount "$store" "$mnt" -f -o debug 2>mount.log
 	eventually test -e "$mnt/v11"
 	edit 12 12 a b c
-	before=$(grep -c 'NOTIFY: code=2' debug)
+	before=$(grep -c 'NOTIFY: code=2' mount.log)
 	gc
 	(($(pack_bytes) < 310000))
-	(($(grep -c 'NOTIFY: code=2' debug) == before + 1))
+	(($(grep -c 'NOTIFY: code=2' mount.log) == before + 1))
 }
