@@ -1,7 +1,6 @@
 #include "fs/mount.h"
 
 #include "fs/mountpoint.h"
-#include "store/base/heap.h"
 #include "store/base/mount_table.h"
 #include "store/base/path.h"
 #include "store/publish/snapshot_headers.h"
@@ -112,12 +111,8 @@ static int run(struct invocation *call, struct error *error)
 	SCOPED(daemon_release) struct daemon daemon = { 0 };
 	struct daemonization daemonization = { 0 };
 	g_autofree char *mountpoint = NULL;
-	int rc;
+	int rc = daemon_prepare(&daemon, call, option_text(call, "watch"), error);
 
-	/* One more for this thread, which will only wait, so that no handler shares with a worker.
-	 */
-	heap_configure(pool_available_cpus() + 1);
-	rc = daemon_prepare(&daemon, call, option_text(call, "watch"), error);
 	if (rc == 0)
 		rc = mount_options_parse(option_texts(call, "options"), &options, error);
 	if (rc == 0 && call->form && call->short_count == 0)
