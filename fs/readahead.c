@@ -215,8 +215,7 @@ void readahead_wait(struct readahead *readahead, struct node *next)
 	node_table_release(readahead->fs->nodes, next, 1);
 }
 
-/* The handler itself pushes the first files, as far as they are prefetched: they are due at once.
- */
+/* The first files are due at once, so the handler itself pushes those that are prefetched. */
 void readahead_note_listing(struct readahead *readahead, const struct node *directory)
 {
 	struct push_cursor cursor = { directory->location, 0, 0, AHEAD_BYTES };

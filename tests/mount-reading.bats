@@ -30,6 +30,13 @@ make_tree() {
 	snapshot
 }
 
+# Mounts a version that has $1 files of 4 MiB.
+mount_large_files() {
+	head -c $((4 * $1))M /dev/urandom | split -b 4M - "$src/"
+	snapshot
+	start_daemon "$store" "$mnt"
+}
+
 # Mounts the store, and reads enough of the version $1 in order for the daemon to read ahead.
 start_walk() {
 	start_daemon "$store" "$mnt"
@@ -153,9 +160,7 @@ make_versions_with_a_stalled_file() {
 }
 
 @test "a look at the start of each large file reads no more of it" {
-	head -c 48M /dev/urandom | split -b 4M - "$src/"
-	snapshot
-	start_daemon "$store" "$mnt"
+	mount_large_files 12
 	before=$(bytes_read_by "$daemon")
 	timeout 60 head -qc 100 "$mnt"/v1/* | cmp - <(head -qc 100 "$src"/*)
 	eventually is_idle "$daemon"
@@ -163,9 +168,7 @@ make_versions_with_a_stalled_file() {
 }
 
 @test "after one large file was read whole, the next is read ahead from its start" {
-	head -c 8M /dev/urandom | split -b 4M - "$src/"
-	snapshot
-	start_daemon "$store" "$mnt"
+	mount_large_files 2
 	timeout 60 cmp "$src/aa" "$mnt/v1/aa"
 	eventually is_idle "$daemon"
 	before=$(bytes_read_by "$daemon")

@@ -32,7 +32,6 @@ int repack(struct writer *writer, const struct gc_marks *marks, GHashTable *hash
 /*
  * Deletes the pack files that the catalog does not name and that hold nothing marked. Unlike
  * indexing them first, this needs no free space. @marks must have been updated under @writer.
- * Calls add to the set @hashed_packs the names of those whose every object had the right hash.
  */
 int repack_delete_strays(struct writer *writer, const struct gc_marks *marks,
 			 struct repack_counts *counts, struct error *error);

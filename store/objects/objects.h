@@ -26,8 +26,7 @@ int objects_read(struct objects *objects, const struct digest *id, struct buffer
 int objects_read_into(struct objects *objects, const struct digest *id, uint8_t *out, size_t size,
 		      struct error *error);
 
-/* Tries the copies of @id that are not far away. Returns -EBADMSG if one is damaged and none reads.
- */
+/* Tries the near copies of @id. Returns -EBADMSG if one is damaged and none reads. */
 int objects_check_near(struct objects *objects, const struct digest *id, struct error *error);
 
 /* Whether any chunk is erased, and whether @id is. In a store with none they cost no query. */
